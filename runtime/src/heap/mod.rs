@@ -1,0 +1,18 @@
+//! The tagged heap.
+
+use crate::Settings;
+
+/// One thread's part of the heap. It is dropped, by another thread, once its own is gone.
+pub(crate) struct Local;
+
+impl Local {
+    pub fn new() -> Self {
+        Self
+    }
+}
+
+pub(crate) fn start(_settings: &Settings) {}
+
+pub(crate) fn before_fork() {}
+
+pub(crate) unsafe fn after_fork(_in_child: bool) {}

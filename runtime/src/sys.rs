@@ -1,0 +1,76 @@
+//! The system calls that rustix leaves to libc.
+
+use core::arch::asm;
+use linux_raw_sys::general::{__NR_exit_group, __NR_rt_sigprocmask, SIG_BLOCK, SIG_SETMASK};
+use memtag_mte::Address;
+use rustix::io::{Errno, Result};
+
+/// Makes system call `number`.
+///
+/// # Safety
+/// The arguments meet that call's contract.
+#[inline]
+pub unsafe fn syscall<const N: usize>(number: u32, arguments: [usize; N]) -> Result<usize> {
+    let argument = |index: usize| arguments.get(index).copied().unwrap_or(0);
+    let result: isize;
+    // SAFETY: the caller vouches for the call; the kernel changes x0 alone.
+    unsafe {
+        asm!("svc #0", in("x8") number as usize, inlateout("x0") argument(0) => result, in("x1") argument(1),
+             in("x2") argument(2), in("x3") argument(3), in("x4") argument(4), in("x5") argument(5), options(nostack));
+    }
+    if (-4095..0).contains(&result) { Err(Errno::from_raw_os_error(-result as i32)) } else { Ok(result as usize) }
+}
+
+/// Ends the process at once.
+pub fn exit(status: u8) -> ! {
+    loop {
+        // SAFETY: it takes a number and does not return.
+        let _ = unsafe { syscall(__NR_exit_group, [status.into()]) };
+    }
+}
+
+/// Writes all of `bytes` to file descriptor 1 or 2, or as much as it takes.
+pub fn write_all(descriptor: rustix::fd::BorrowedFd, mut bytes: &[u8]) {
+    while !bytes.is_empty() {
+        match rustix::io::write(descriptor, bytes) {
+            Err(Errno::INTR) => {}
+            Ok(0) | Err(_) => return,
+            Ok(written) => bytes = &bytes[written..],
+        }
+    }
+}
+
+/// Whether the page that holds `address` can be read. It never faults, but a checked tag other than 0 reads as no.
+pub fn is_readable(address: Address) -> bool {
+    const NO_SUCH_ACTION: usize = usize::MAX;
+    let word = address.align_down(8).get();
+    // SAFETY: the kernel reads the signal set, then refuses the action and changes nothing.
+    word != 0 && unsafe { syscall(__NR_rt_sigprocmask, [NO_SUCH_ACTION, word, 0, 8]) } != Err(Errno::FAULT)
+}
+
+/// Keeps signals from this thread until it is dropped.
+pub struct SignalsBlocked {
+    before: u64,
+}
+
+impl SignalsBlocked {
+    /// Blocks every signal.
+    pub fn begin() -> Self {
+        Self { before: change_mask(SIG_BLOCK, u64::MAX) }
+    }
+}
+
+impl Drop for SignalsBlocked {
+    fn drop(&mut self) {
+        change_mask(SIG_SETMASK, self.before);
+    }
+}
+
+/// Changes this thread's signal mask, and returns the old one.
+pub fn change_mask(how: u32, mask: u64) -> u64 {
+    let mut before = 0u64;
+    // SAFETY: both sets are the eight bytes that the last argument says.
+    let _ =
+        unsafe { syscall(__NR_rt_sigprocmask, [how as usize, &raw const mask as usize, &raw mut before as usize, 8]) };
+    before
+}
