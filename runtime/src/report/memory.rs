@@ -1,0 +1,58 @@
+//! Reads memory that may be unmapped or carry any tag.
+
+use crate::{settings, sys};
+use core::cell::Cell;
+use core::ops::Range;
+use linux_raw_sys::general::__NR_rt_sigprocmask;
+use memtag_mte::{Address, Tag};
+use rustix::io::Errno;
+
+/// The smallest page that any kernel uses.
+const PAGE: usize = 4096;
+
+/// A reader that asks the kernel before it touches a page.
+#[derive(Default)]
+pub struct Memory {
+    /// Known to be readable from the start.
+    trusted: Range<Address>,
+    /// The last page that the kernel could read.
+    probed: Cell<Option<Address>>,
+}
+
+impl Memory {
+    /// A reader that needs no system call inside `trusted`.
+    pub fn trusting(trusted: Range<Address>) -> Self {
+        Self { trusted, probed: Cell::new(None) }
+    }
+
+    fn is_readable(&self, address: Address) -> bool {
+        let page = address.align_down(PAGE);
+        if self.trusted.contains(&address) || self.probed.get() == Some(page) {
+            return true;
+        }
+        // The kernel checks tags too, and the granule's own cannot be loaded before the page is known to be there.
+        let readable = page.get() != 0 && (0..16).any(|tag| kernel_can_read(page, Tag::new(tag)));
+        self.probed.set(readable.then_some(page));
+        readable
+    }
+
+    /// The number at `address`, which must be aligned.
+    pub fn read<T: Copy + Into<u64>>(&self, address: Address) -> Option<T> {
+        // SAFETY: it runs only once the value is known to be aligned and readable; any bits make a number.
+        let load = || unsafe { address.as_ptr::<T>().read_volatile() };
+        (address.as_ptr::<T>().is_aligned() && self.is_readable(address))
+            .then(|| settings().checks.map_or_else(load, |(mte, _)| mte.unchecked(load)))
+    }
+
+    /// The word at `address`, which must be aligned.
+    pub fn word(&self, address: Address) -> Option<usize> {
+        self.read::<u64>(address).map(|word| word as usize)
+    }
+}
+
+fn kernel_can_read(address: Address, tag: Tag) -> bool {
+    const NO_SUCH_ACTION: usize = usize::MAX;
+    // SAFETY: the kernel reads the signal set, then refuses the action and changes nothing.
+    let result = unsafe { sys::syscall(__NR_rt_sigprocmask, [NO_SUCH_ACTION, address.with_tag(tag).get(), 0, 8]) };
+    result != Err(Errno::FAULT)
+}

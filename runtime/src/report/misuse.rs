@@ -1,0 +1,46 @@
+//! Reports of what the allocator finds by itself, with no tag fault.
+
+use memtag_mte::{Address, Pointer};
+
+/// A heap block, live or freed.
+#[derive(Clone, Copy)]
+pub struct Block {
+    /// What `malloc` returned for it, tag included.
+    pub start: Pointer,
+    /// The size that was asked for.
+    pub size: usize,
+    /// Whether it has not been freed yet.
+    pub live: bool,
+    /// The trace of its allocation, or 0.
+    pub allocated_by: u32,
+    /// The trace of its release, or 0.
+    pub freed_by: u32,
+}
+
+/// A wrong use of the heap. `pointer` is what the program passed to `free`, `realloc` or their like.
+#[derive(Clone, Copy)]
+#[allow(missing_docs, reason = "each variant explains its fields")]
+pub enum Misuse {
+    /// `pointer` was freed before, and its slot is still free. `block` is what it pointed to, if that is remembered.
+    DoubleFree { pointer: Pointer, block: Option<Block> },
+    /// `pointer` has the address of the live block `owner`, but another tag. `block` is as for `DoubleFree`.
+    StaleFree { pointer: Pointer, block: Option<Block>, owner: Block },
+    /// `pointer` is not the start of a block. `block` is the one that it points into, if any.
+    BadFree { pointer: Pointer, block: Option<Block> },
+    /// The byte at `address`, outside `block`, was found changed when the block was freed or resized.
+    Overflow { address: Address, block: Block },
+    /// The byte at `address` was found changed after `block` was freed.
+    WriteAfterFree { address: Address, block: Block },
+    /// The allocator's own record at or for `address` makes no sense. This one is fatal even under `recover=1`.
+    CorruptMetadata { address: Address },
+}
+
+/// Reports `misuse` and dies by `SIGABRT`, or returns under `recover=1`.
+///
+/// The program's handler for that signal may run and allocate, so the caller holds no lock.
+#[cold]
+pub fn misuse(_misuse: Misuse) {
+    if !crate::settings().recover {
+        let _ = rustix::process::kill_process(rustix::process::getpid(), rustix::process::Signal::ABORT);
+    }
+}
