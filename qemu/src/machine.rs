@@ -1,0 +1,124 @@
+//! A real kernel under qemu-system-aarch64, with MTE, the host's files and no network.
+
+use crate::{Kernel, Launch, Session, debian, host_command, protocol};
+use anyhow::{Context, Error, Result, anyhow};
+use nix::sys::{prctl, signal::SigSet, signal::Signal};
+use std::fs::{self, File};
+use std::io::{self, ErrorKind, Read, Seek};
+use std::os::fd::{AsRawFd, OwnedFd};
+use std::os::unix::{net::UnixStream, process::CommandExt};
+use std::process::{Command, ExitStatus};
+use std::sync::mpsc;
+use std::thread;
+use std::time::Duration;
+
+/// A guest that says nothing for this long has hung: its init speaks every second.
+pub(crate) const PATIENCE: Duration = Duration::from_secs(120);
+
+/// What to boot.
+#[derive(Clone, Copy, Debug)]
+pub struct Hardware {
+    /// The kernel, and with it the page size.
+    pub kernel: Kernel,
+    /// Have one CPU in place of two, and a clock on which a nanosecond is an instruction.
+    pub count_instructions: bool,
+}
+
+/// A booted machine, which runs one program at a time until it is dropped.
+pub struct Machine {
+    port: UnixStream,
+    /// What QEMU and the kernel have printed.
+    console: File,
+    /// QEMU is stopped when this is dropped.
+    _power: mpsc::Sender<()>,
+}
+
+impl Machine {
+    /// Boots a machine, fetching QEMU and the kernel if this is their first use.
+    pub fn boot(hardware: Hardware) -> Result<Self> {
+        let mut qemu = emulator()?;
+        let mut initramfs = tempfile::tempfile().context("cannot make a temporary file")?;
+        let image = hardware.kernel.prepare(&mut initramfs)?;
+        let console = tempfile::tempfile()?;
+        let (port, guest_port) = UnixStream::pair()?;
+        port.set_read_timeout(Some(PATIENCE))?;
+        port.set_write_timeout(Some(PATIENCE))?;
+
+        let cpus = if hardware.count_instructions { "-smp 1 -icount shift=0,sleep=off" } else { "-smp 2" };
+        // Pointer authentication and long vectors are slow to emulate, and play no part in tagging.
+        let board = "-M virt,mte=on,gic-version=3 -cpu max,pauth=off,sve=off,sme=off -m 4G -no-reboot \
+            -nodefaults -no-user-config -nic none -display none -chardev file,id=console,path=/dev/stdout,append=on \
+            -serial chardev:console \
+            -chardev socket,id=port,fd=0 -device virtio-serial-device,max_ports=2 -device virtserialport,chardev=port \
+            -fsdev local,id=host,path=/,security_model=none,multidevs=remap \
+            -device virtio-9p-device,fsdev=host,mount_tag=host";
+        qemu.args(cpus.split_whitespace()).args(board.split_whitespace()).arg("-kernel").arg(image);
+        qemu.arg("-initrd").arg(format!("/proc/{}/fd/{}", std::process::id(), initramfs.as_raw_fd()));
+        qemu.args(["-append", KERNEL_ARGUMENTS]);
+        qemu.stdin(OwnedFd::from(guest_port)).stdout(console.try_clone()?).stderr(console.try_clone()?);
+
+        let machine = Self { port, console, _power: switch_on(qemu)? };
+        protocol::receive(&machine.port).map_err(|error| machine.explain(&error))?;
+        Ok(machine)
+    }
+
+    /// Runs a program to its end, and then stops whatever it left running. After an error the machine is of no use.
+    pub fn run(&mut self, launch: &Launch, session: Session) -> Result<ExitStatus> {
+        session.run(&self.port, launch).map_err(|error| self.explain(&error))
+    }
+
+    fn explain(&self, error: &io::Error) -> Error {
+        let cause = match error.kind() {
+            ErrorKind::WouldBlock => "the virtual machine does not answer".to_owned(),
+            ErrorKind::UnexpectedEof | ErrorKind::BrokenPipe | ErrorKind::ConnectionReset => {
+                "the virtual machine stopped".to_owned()
+            }
+            _ => error.to_string(),
+        };
+        let (mut console, mut text) = (&self.console, Vec::new());
+        if console.rewind().and_then(|()| console.read_to_end(&mut text)).is_err() || text.is_empty() {
+            return anyhow!(cause);
+        }
+        anyhow!("{cause}; its console says:\n{}", String::from_utf8_lossy(&text).trim_end())
+    }
+}
+
+/// A panic ends QEMU. The rest leaves out work that a short-lived guest has no use for.
+const KERNEL_ARGUMENTS: &str = "console=ttyAMA0 quiet hostname=localhost panic=-1 oops=panic nokaslr mitigations=off cryptomgr.notests \
+    lsm=capability audit=0 initcall_blacklist=tracer_init_tracefs,ftrace_check_for_weak_functions,trace_eval_init";
+
+/// Debian 13's QEMU 10, run on its own libraries. Older ones fault falsely on `DC ZVA` with a tagged pointer.
+fn emulator() -> Result<Command> {
+    let name = "qemu-system-aarch64";
+    let tree = debian::tree(name, debian::DEBIAN_13, debian::host_architecture(), &["qemu-system-arm"])?;
+    let libraries = tree.join(format!("usr/lib/{}-linux-gnu", std::env::consts::ARCH));
+    let mut files = fs::read_dir(&libraries).with_context(|| libraries.display().to_string())?.flatten();
+    let loader = files.find(|file| file.file_name().as_encoded_bytes().starts_with(b"ld-linux"));
+    let mut command = host_command(loader.with_context(|| format!("{} has no ld.so", libraries.display()))?.path());
+    command.arg("--library-path").arg(&libraries).arg(tree.join("usr/bin").join(name));
+    command.env("QEMU_MODULE_DIR", libraries.join("qemu"));
+    Ok(command)
+}
+
+/// Starts QEMU, which lives until the result is dropped or this process ends, however that happens.
+fn switch_on(mut qemu: Command) -> Result<mpsc::Sender<()>> {
+    // Ctrl-C is for the program, so QEMU stays out of the terminal's process group.
+    qemu.process_group(0);
+    // SAFETY: the closure only makes system calls, which is safe after a fork.
+    unsafe { qemu.pre_exec(|| Ok(prctl::set_pdeathsig(Signal::SIGKILL).and(SigSet::empty().thread_set_mask())?)) };
+    let (power, switched_off) = mpsc::channel();
+    let (report_start, started) = mpsc::channel();
+    // The death signal follows the thread that forked, so that must be one which outlives the caller's.
+    thread::spawn(move || {
+        // Signals for this process are the caller's business.
+        let child = SigSet::all().thread_block().map_err(io::Error::from).and_then(|()| qemu.spawn());
+        // Closes this side's copy of the guest's port, so that QEMU's end is seen.
+        drop(qemu);
+        match child {
+            Err(error) => drop(report_start.send(Err(error))),
+            Ok(mut child) => drop((report_start.send(Ok(())), switched_off.recv(), child.kill(), child.wait())),
+        }
+    });
+    started.recv()?.context("cannot start QEMU")?;
+    Ok(power)
+}
