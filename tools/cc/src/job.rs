@@ -1,0 +1,110 @@
+//! The commands that clang's driver would run: getting them, editing them and running them.
+
+use crate::{Build, words};
+use anyhow::{Context, Result};
+use std::ffi::{OsStr, OsString};
+use std::io::{ErrorKind, Write};
+use std::process::{Command, ExitStatus};
+
+/// Ahead of the user's flags, which therefore win. Reports and `longjmp` walk frame pointers.
+const DEFAULTS: [&str; 6] = [
+    "--target=aarch64-linux-gnu",
+    "--start-no-unused-arguments",
+    "-fuse-ld=lld",
+    "-fno-omit-frame-pointer",
+    "-mno-omit-leaf-frame-pointer",
+    "--end-no-unused-arguments",
+];
+
+/// One run of a compiler, assembler or linker.
+#[derive(Clone)]
+pub struct Job {
+    pub program: OsString,
+    pub arguments: Vec<OsString>,
+}
+
+/// Asks the driver for its jobs. It prints its own diagnostics, and answers `--version` and the like with no job.
+pub fn plan(build: &Build) -> Result<Option<Vec<Job>>> {
+    let log = build.scratch.join("jobs");
+    let mut driver = Job { program: build.toolchain.clang.clone().into(), arguments: Vec::new() };
+    driver.append(build.toolchain.is_cxx.then_some("--driver-mode=g++"));
+    driver.append(DEFAULTS.into_iter().chain(["-fdriver-only"]));
+    driver.append(&build.request.driver_arguments);
+    let status = driver.execute(build, |command| {
+        command.env("CC_PRINT_OPTIONS", "1").env("CC_PRINT_OPTIONS_FILE", &log).env("TMPDIR", build.scratch);
+    })?;
+    let lines = words::split(&std::fs::read(log).unwrap_or_default());
+    let commands = lines.into_iter().filter(|line| line[0] != "[Logging");
+    Ok(status.success().then(|| commands.map(|mut line| Job { program: line.remove(0), arguments: line }).collect()))
+}
+
+impl Job {
+    /// Whether `flag` is among the arguments.
+    pub fn has(&self, flag: &str) -> bool {
+        self.position(flag).is_some()
+    }
+
+    /// Whether some argument starts with `prefix`.
+    pub fn has_prefix(&self, prefix: &str) -> bool {
+        self.arguments.iter().any(|argument| argument.as_encoded_bytes().starts_with(prefix.as_bytes()))
+    }
+
+    /// The argument after the last `flag`.
+    pub fn value_of(&self, flag: &str) -> Option<&OsStr> {
+        self.arguments.windows(2).rfind(|pair| pair[0] == flag).map(|pair| pair[1].as_os_str())
+    }
+
+    /// Replaces the argument after the first `flag`, which is the driver's own. A later one is the user's.
+    pub fn set(&mut self, flag: &str, value: impl Into<OsString>) {
+        if let Some(old) = self.position(flag).and_then(|at| self.arguments.get_mut(at + 1)) {
+            *old = value.into();
+        }
+    }
+
+    /// Adds arguments that those already there override.
+    pub fn prepend(&mut self, arguments: impl IntoIterator<Item = impl Into<OsString>>) {
+        let at = usize::from(self.has("-cc1") || self.has("-cc1as"));
+        self.arguments.splice(at..at, arguments.into_iter().map(Into::into));
+    }
+
+    /// Adds arguments at the end.
+    pub fn append(&mut self, arguments: impl IntoIterator<Item = impl Into<OsString>>) {
+        self.arguments.extend(arguments.into_iter().map(Into::into));
+    }
+
+    /// Removes `flag` and the `values` arguments after it.
+    pub fn remove(&mut self, flag: &str, values: usize) {
+        while let Some(at) = self.position(flag) {
+            self.arguments.drain(at..self.arguments.len().min(at + 1 + values));
+        }
+    }
+
+    fn position(&self, flag: &str) -> Option<usize> {
+        self.arguments.iter().position(|argument| argument == flag)
+    }
+
+    /// Runs the job, and says whether it succeeded.
+    pub fn run(&self, build: &Build) -> Result<bool> {
+        if build.request.verbose || build.request.dry_run {
+            std::io::stderr().write_all(&words::join([&self.program].into_iter().chain(&self.arguments)))?;
+        }
+        Ok(build.request.dry_run || self.execute(build, |_| ())?.success())
+    }
+
+    fn execute(&self, build: &Build, prepare: impl Fn(&mut Command)) -> Result<ExitStatus> {
+        let run = |arguments: &[OsString]| {
+            let mut command = Command::new(&self.program);
+            prepare(command.args(arguments));
+            command.status()
+        };
+        match run(&self.arguments) {
+            Err(error) if error.kind() == ErrorKind::ArgumentListTooLong => {
+                let file = build.scratch.join("arguments");
+                std::fs::write(&file, words::join(&self.arguments))?;
+                run(&[OsString::from_iter([OsStr::new("@"), file.as_os_str()])])
+            }
+            result => result,
+        }
+        .with_context(|| format!("cannot run {}", self.program.display()))
+    }
+}
