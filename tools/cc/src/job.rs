@@ -34,7 +34,7 @@ pub fn plan(build: &Build) -> Result<Option<Vec<Job>>> {
         command.env("CC_PRINT_OPTIONS", "1").env("CC_PRINT_OPTIONS_FILE", &log).env("TMPDIR", build.scratch);
     })?;
     let lines = words::split(&std::fs::read(log).unwrap_or_default());
-    let commands = lines.into_iter().filter(|line| line[0] != "[Logging");
+    let commands = lines.into_iter().filter(|line| line[0] != "[Logging" && line[0] != "(in-process)");
     Ok(status.success().then(|| commands.map(|mut line| Job { program: line.remove(0), arguments: line }).collect()))
 }
 
