@@ -5,7 +5,7 @@
 
 // The messages on the port to the host; ../src/protocol.rs says what each means.
 enum request { PROGRAM, ARGUMENT, VARIABLE, FOLDER, SYSROOT, START, INPUT, SIGNAL, CLOSE, ANSWER };
-enum event { ALIVE, STDOUT, STDERR, WANT_INPUT, QUESTION, EXITED };
+enum event { ALIVE, STDOUT, STDERR, WANT_INPUT, CALL, QUESTION, EXITED };
 struct header { uint32_t kind, length; };
 
 // The payload of START.
@@ -31,5 +31,6 @@ _Noreturn void serve(int port);
 
 // symbolizer.c
 #define STAND_IN "/dev/llvm-symbolizer"
+enum { PACKET_SIZE = 64 << 10 };
 int listen_to_stand_in(void);
-int stand_in(char **arguments);
+int stand_in(int count, char **arguments);

@@ -76,7 +76,7 @@ static int open_port(void) {
 }
 
 int main(int count, char **arguments) {
-    if (getpid() != 1) return stand_in(arguments + (count > 0));
+    if (getpid() != 1) return stand_in(count, arguments);
     mount_kernel_files();
     load_modules();
     raise_loopback();

@@ -26,7 +26,7 @@ static int port, children, listener;
 static struct {
     struct list text[START];  // The payloads of the requests that came before START, by kind.
     pid_t process;
-    int streams[3], stand_in;
+    int streams[3], stand_in, awaits_last_answer;
     struct message *input;  // Standard input that the program has not taken yet, from `input_taken` on.
     size_t input_taken;
 } run;
@@ -138,8 +138,8 @@ static void obey(struct message *message) {
     } else if (message->header.kind == CLOSE) {
         shut(&run.streams[(int)*payload]);
     } else if (message->header.kind == ANSWER) {
-        write_all(run.stand_in, payload, length);
-        shut(&run.stand_in);
+        if (length) write_all(run.stand_in, payload, length);
+        else shut(&run.stand_in);
     }
     free(message);
 }
@@ -163,10 +163,15 @@ static int relay_output(int number) {
     return length > 0;
 }
 
-static void relay_question(void) {
-    static char arguments[1 << 20];
-    run.stand_in = MUST(accept4(listener, NULL, NULL, SOCK_CLOEXEC));
-    tell(QUESTION, arguments, read_all(run.stand_in, arguments, sizeof arguments));
+// Passes on one packet from the symbolizer's stand-in: its arguments first, and nothing at the end.
+static void relay_stand_in(void) {
+    static char packet[PACKET_SIZE];
+    int is_new = run.stand_in < 0;
+    if (is_new) run.stand_in = MUST(accept4(listener, NULL, NULL, SOCK_CLOEXEC));
+    ssize_t length = read(run.stand_in, packet, sizeof packet);
+    run.awaits_last_answer = length <= 0;
+    if (is_new) tell(CALL, packet, length > 0 ? length : 0);
+    if (!is_new || length <= 0) tell(QUESTION, packet, length > 0 ? length : 0);
 }
 
 static void reset(void) {
@@ -203,20 +208,21 @@ void serve(int to_host) {
     reset();
     tell(ALIVE, NULL, 0);
     for (;;) {
-        enum { HOST = 3, STAND_IN_CALLS, CHILDREN, SOURCES };
+        enum { HOST = 3, SYMBOLIZER, CHILDREN, SOURCES };
+        int stand_in = run.stand_in < 0 ? listener : run.awaits_last_answer ? -1 : run.stand_in;
         struct pollfd sources[SOURCES] = {
             {run.input ? run.streams[0] : -1, POLLOUT, 0},
             {run.streams[1], POLLIN, 0},
             {run.streams[2], POLLIN, 0},
             [HOST] = {port, POLLIN, 0},
-            [STAND_IN_CALLS] = {run.process && run.stand_in < 0 ? listener : -1, POLLIN, 0},
+            [SYMBOLIZER] = {run.process ? stand_in : -1, POLLIN, 0},
             [CHILDREN] = {children, POLLIN, 0},
         };
         if (!MUST(poll(sources, SOURCES, run.process ? 1000 : -1))) tell(ALIVE, NULL, 0);
         if (sources[0].revents) relay_input();
         if (sources[1].revents) relay_output(1);
         if (sources[2].revents) relay_output(2);
-        if (sources[STAND_IN_CALLS].revents) relay_question();
+        if (sources[SYMBOLIZER].revents) relay_stand_in();
         if (sources[HOST].revents) obey(receive());
         if (sources[CHILDREN].revents) reap();
     }

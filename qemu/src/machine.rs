@@ -84,7 +84,7 @@ impl Machine {
 }
 
 /// A panic ends QEMU. The rest leaves out work that a short-lived guest has no use for.
-const KERNEL_ARGUMENTS: &str = "console=ttyAMA0 quiet hostname=localhost panic=-1 oops=panic nokaslr mitigations=off cryptomgr.notests \
+const KERNEL_ARGUMENTS: &str = "console=ttyAMA0 quiet hostname=localhost panic=-1 oops=panic nokaslr rodata=off mitigations=off cryptomgr.notests \
     lsm=capability audit=0 initcall_blacklist=tracer_init_tracefs,ftrace_check_for_weak_functions,trace_eval_init";
 
 /// Debian 13's QEMU 10, run on its own libraries. Older ones fault falsely on `DC ZVA` with a tagged pointer.

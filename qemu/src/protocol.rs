@@ -21,7 +21,7 @@ pub enum Request {
     Signal,
     /// One byte: the number of an output stream that nobody reads any more.
     Close,
-    /// What the symbolizer printed.
+    /// What the symbolizer printed. Empty at its end.
     Answer,
 }
 
@@ -33,7 +33,9 @@ pub enum Event {
     Stdout,
     Stderr,
     WantInput,
-    /// Arguments for the symbolizer.
+    /// Starts the symbolizer with these arguments, each ending in a NUL.
+    Call,
+    /// The symbolizer's input. Empty at its end.
     Question,
     /// With the status that `wait` gave.
     Exited,
@@ -44,8 +46,8 @@ pub fn send(mut port: &UnixStream, request: Request, payload: &[u8]) -> io::Resu
 }
 
 pub fn receive(mut port: &UnixStream) -> io::Result<(Event, Vec<u8>)> {
-    const EVENTS: [Event; 6] =
-        [Event::Alive, Event::Stdout, Event::Stderr, Event::WantInput, Event::Question, Event::Exited];
+    const EVENTS: [Event; 7] =
+        [Event::Alive, Event::Stdout, Event::Stderr, Event::WantInput, Event::Call, Event::Question, Event::Exited];
     let mut header = [[0; 4]; 2];
     port.read_exact(header.as_flattened_mut())?;
     let [kind, length] = header.map(|field| u32::from_le_bytes(field) as usize);

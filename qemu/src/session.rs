@@ -1,13 +1,13 @@
 //! One run in a virtual machine: starts the program, and relays its streams and signals until it ends.
 
+use crate::Launch;
 use crate::machine::PATIENCE;
 use crate::protocol::{self, Event, Request};
-use crate::{Launch, symbolizer};
+use crate::symbolizer::{self, Conversation};
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::sys::resource::{Resource, getrlimit};
 use nix::sys::signalfd::SignalFd;
 use nix::unistd::{getgid, getgroups, getuid};
-use std::ffi::OsStr;
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, IsTerminal, Read, Write};
 use std::os::fd::{AsFd, BorrowedFd};
@@ -38,23 +38,28 @@ impl<'a> Session<'a> {
     pub(crate) fn run(&self, port: &UnixStream, launch: &Launch) -> io::Result<ExitStatus> {
         self.start(port, launch)?;
         let mut input_wanted = false;
+        let mut conversation: Option<Conversation> = None;
         loop {
             if self.deadline.is_some_and(|deadline| Instant::now() > deadline) {
                 return Err(io::Error::other("the program did not end in time"));
             }
             let input = input_wanted.then(|| self.streams[0].as_fd());
-            let [signal, input, event] = wait_for([self.signals.map(AsFd::as_fd), input, Some(port.as_fd())])?;
+            let answers = conversation.as_ref().map(|conversation| conversation.answers.as_fd());
+            let [signal, input, answer, event] =
+                wait_for([self.signals.map(AsFd::as_fd), input, answers, Some(port.as_fd())])?;
             if let Some(signals) = self.signals.filter(|_| signal)
                 && let Some(signal) = signals.read_signal()?
             {
                 protocol::send(port, Request::Signal, &[signal.ssi_signo as u8])?;
             }
             if input {
-                let mut buffer = [0; 32 * 1024];
-                // Input that cannot be read, such as the terminal of a background job, has ended.
-                let length = { self.streams[0] }.read(&mut buffer).unwrap_or(0);
-                protocol::send(port, Request::Input, &buffer[..length])?;
+                forward(self.streams[0], port, Request::Input)?;
                 input_wanted = false;
+            }
+            if let Some(open) = conversation.as_mut().filter(|_| answer)
+                && forward(&mut open.answers, port, Request::Answer)? == 0
+            {
+                conversation = None;
             }
             if !event {
                 continue;
@@ -64,11 +69,13 @@ impl<'a> Session<'a> {
                 (Event::WantInput, _) => input_wanted = true,
                 (Event::Stdout, text) => self.print(port, 1, &text)?,
                 (Event::Stderr, text) => self.print(port, 2, &text)?,
-                (Event::Question, arguments) => {
-                    let program = launch.environment.get(OsStr::new(symbolizer::VARIABLE));
-                    let answer = program.map(|program| symbolizer::answer(program, &launch.folder, &arguments));
-                    protocol::send(port, Request::Answer, &answer.unwrap_or_default())?;
+                (Event::Call, arguments) => {
+                    conversation = Conversation::start(launch, &arguments);
+                    if conversation.is_none() {
+                        protocol::send(port, Request::Answer, &[])?;
+                    }
                 }
+                (Event::Question, text) => conversation.iter_mut().for_each(|open| open.ask(&text)),
                 (Event::Exited, status) => {
                     let status = status.try_into().map_err(|_| ErrorKind::InvalidData)?;
                     return Ok(ExitStatus::from_raw(i32::from_le_bytes(status)));
@@ -121,6 +128,13 @@ impl<'a> Session<'a> {
             result => result.map_err(|error| io::Error::other(format!("cannot write the program's output: {error}"))),
         }
     }
+}
+
+/// Sends what one read gives, and returns its length. A source that cannot be read has ended.
+fn forward(mut source: impl Read, port: &UnixStream, request: Request) -> io::Result<usize> {
+    let mut buffer = [0; 32 * 1024];
+    let length = source.read(&mut buffer).unwrap_or(0);
+    protocol::send(port, request, &buffer[..length]).map(|()| length)
 }
 
 /// Waits until one of `sources` can be read, and says which can.

@@ -1,9 +1,11 @@
 //! The host's llvm-symbolizer, which gives reports their files and lines.
 
-use crate::{host_command, search_path};
+use crate::{Launch, host_command, search_path};
 use std::ffi::OsStr;
+use std::io::Write;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
+use std::process::{Child, ChildStdout, Stdio};
 
 /// The variable that tells the loader which symbolizer to run. Empty means none.
 pub const VARIABLE: &str = "MEMTAG_SYMBOLIZER";
@@ -22,9 +24,31 @@ pub fn find() -> Option<PathBuf> {
     files.filter(|file| version(file).is_some() && file.is_file()).max_by_key(|file| version(file))
 }
 
-/// Runs `symbolizer` for the stand-in, whose `arguments` each end in a NUL. A failure is an empty answer.
-pub(crate) fn answer(symbolizer: &OsStr, folder: &Path, arguments: &[u8]) -> Vec<u8> {
-    let arguments = arguments.split_inclusive(|&byte| byte == 0).map(|word| OsStr::from_bytes(&word[..word.len() - 1]));
-    let output = host_command(symbolizer).args(arguments).current_dir(folder).output();
-    output.map(|output| output.stdout).unwrap_or_default()
+/// The host's symbolizer, at work for the stand-in.
+pub(crate) struct Conversation {
+    child: Child,
+    pub answers: ChildStdout,
+}
+
+impl Conversation {
+    /// Starts the symbolizer that `launch` names, with the stand-in's own `arguments`.
+    pub fn start(launch: &Launch, arguments: &[u8]) -> Option<Self> {
+        let mut command = host_command(launch.environment.get(OsStr::new(VARIABLE))?);
+        command.args(arguments.strip_suffix(&[0])?.split(|&byte| byte == 0).skip(1).map(OsStr::from_bytes));
+        // These two would send it to the network, or change the form of its answers.
+        command.env_remove("DEBUGINFOD_URLS").env_remove("LLVM_SYMBOLIZER_OPTS").current_dir(&launch.folder);
+        let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null()).spawn().ok()?;
+        Some(Self { answers: child.stdout.take()?, child })
+    }
+
+    /// Writes to its input, which an empty question or a failure closes.
+    pub fn ask(&mut self, question: &[u8]) {
+        self.child.stdin.take_if(|input| question.is_empty() || input.write_all(question).is_err());
+    }
+}
+
+impl Drop for Conversation {
+    fn drop(&mut self) {
+        drop((self.child.kill(), self.child.wait()));
+    }
 }
