@@ -17,7 +17,7 @@ pub use session::Session;
 use anyhow::{Context, Result, ensure};
 use std::collections::BTreeMap;
 use std::ffi::{OsStr, OsString};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 /// Where Debian's cross packages put AArch64's libraries.
@@ -65,4 +65,15 @@ pub fn output_of(command: &mut Command) -> Result<String> {
 /// The folders of `PATH`, in order.
 pub fn search_path() -> Vec<PathBuf> {
     std::env::split_paths(&std::env::var_os("PATH").unwrap_or_else(|| "/usr/bin:/bin".into())).collect()
+}
+
+/// The newest `NAME-N` on `PATH`, or else the one with no number.
+pub fn newest_on_path(name: &str) -> Option<PathBuf> {
+    let version = |file: &Path| match file.file_name()?.to_str()?.strip_prefix(name)? {
+        "" => Some(0),
+        number => number.strip_prefix('-')?.parse::<u32>().ok(),
+    };
+    let folders = search_path().into_iter().filter(|folder| folder.is_absolute()).rev();
+    let files = folders.flat_map(|folder| folder.read_dir()).flatten().flatten().map(|entry| entry.path());
+    files.filter(|file| version(file).is_some() && file.is_file()).max_by_key(|file| version(file))
 }

@@ -1,10 +1,10 @@
 //! The host's llvm-symbolizer, which gives reports their files and lines.
 
-use crate::{Launch, host_command, search_path};
+use crate::{Launch, host_command, newest_on_path};
 use std::ffi::OsStr;
 use std::io::Write;
 use std::os::unix::ffi::OsStrExt;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::{Child, ChildStdout, Stdio};
 
 /// The variable that tells the loader which symbolizer to run. Empty means none.
@@ -13,15 +13,9 @@ pub const VARIABLE: &str = "MEMTAG_SYMBOLIZER";
 /// What a virtual machine runs in its place: see `guest/symbolizer.c`.
 pub(crate) const STAND_IN: &str = "/dev/llvm-symbolizer";
 
-/// The newest `llvm-symbolizer-N` on `PATH`, or else the one with no number.
+/// The newest symbolizer on `PATH`.
 pub fn find() -> Option<PathBuf> {
-    let version = |file: &Path| match file.file_name()?.to_str()?.strip_prefix("llvm-symbolizer")? {
-        "" => Some(0),
-        number => number.strip_prefix('-')?.parse::<u32>().ok(),
-    };
-    let folders = search_path().into_iter().filter(|folder| folder.is_absolute()).rev();
-    let files = folders.flat_map(|folder| folder.read_dir()).flatten().flatten().map(|entry| entry.path());
-    files.filter(|file| version(file).is_some() && file.is_file()).max_by_key(|file| version(file))
+    newest_on_path("llvm-symbolizer")
 }
 
 /// The host's symbolizer, at work for the stand-in.

@@ -1,0 +1,26 @@
+//! The end-to-end tests: the programs under `tests/programs/`, and the functions in the files beside this one.
+
+mod lanes;
+
+use libtest_mimic::{Arguments, Trial};
+use nix::sys::resource::{Resource, getrlimit, setrlimit};
+use std::process::ExitCode;
+
+/// The slowest come first, so that both jobs stay busy to the end.
+const SUITES: &[fn() -> Vec<Trial>] = &[
+    // One line a suite.
+    lanes::trials,
+];
+
+fn main() -> anyhow::Result<ExitCode> {
+    // Hundreds of programs are about to crash on purpose.
+    setrlimit(Resource::RLIMIT_CORE, 0, getrlimit(Resource::RLIMIT_CORE)?.1)?;
+    let mut arguments = Arguments::from_args();
+    arguments.test_threads.get_or_insert(2);
+    let functions = SUITES.iter().flat_map(|suite| suite());
+    let conclusion = libtest_mimic::run(&arguments, functions.chain(memtag_tests::case::trials()?).collect());
+    if !arguments.list {
+        println!("{} passed, {} failed", conclusion.num_passed, conclusion.num_failed);
+    }
+    Ok(conclusion.exit_code())
+}
