@@ -52,7 +52,7 @@ demo: all
 	@examples/demo
 
 test: setup-test all
-	$(if $(FILTER),,$(CARGO) test $(HOST_CRATES) --exclude memtag-tests)
+	$(if $(FILTER),,$(CARGO) test $(HOST_CRATES) --exclude memtag-tests && $(CARGO) test -p memtag-tests --lib)
 	$(CARGO) test -p memtag-tests --test suites -- $(FILTER)
 
 lint: setup-lint
