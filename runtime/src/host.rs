@@ -1,10 +1,52 @@
 //! All that the runtime knows about loaded objects. The loader implements it.
 
 use core::ffi::CStr;
+use core::ops::Range;
 use memtag_mte::Address;
+use rustix::fd::OwnedFd;
+
+/// The program or one of its libraries.
+#[derive(Clone, Copy)]
+pub struct Module<'a> {
+    /// The file that it was loaded from.
+    pub path: &'a [u8],
+    /// What was added to its link-time addresses.
+    pub bias: Address,
+    /// Its GNU build id, or nothing.
+    pub build_id: &'a [u8],
+    /// Where its `PT_GNU_EH_FRAME` segment is.
+    pub unwind_index: Option<Address>,
+}
+
+/// A function or a variable.
+#[derive(Clone, Copy)]
+pub struct Symbol<'a> {
+    /// Its name, as the linker knows it.
+    pub name: &'a [u8],
+    /// Its first byte.
+    pub start: Address,
+    /// Its size in bytes.
+    pub size: usize,
+}
 
 /// The loader, as the runtime sees it. Every method is async-signal-safe.
 pub trait Host: Sync {
     /// libc's own definition of a function, even of one that the runtime replaces.
     fn libc_function(&self, name: &CStr) -> Option<Address>;
+
+    /// The module that `address` lies in.
+    fn module_at(&self, _address: Address) -> Option<Module<'_>> {
+        None
+    }
+
+    /// Opens the file of the module at `address`, unless another has taken its place since it was loaded.
+    fn open_module_at(&self, _address: Address) -> Option<OwnedFd> {
+        None
+    }
+
+    /// Calls `found` with the symbol that covers `address`, a static one included, if there is one.
+    fn symbol_at(&self, _address: Address, _found: &mut dyn FnMut(Symbol)) {}
+
+    /// Calls `visit` with the granules of each tagged global of the module at `address`.
+    fn tagged_globals_near(&self, _address: Address, _visit: &mut dyn FnMut(Range<Address>)) {}
 }
