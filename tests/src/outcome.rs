@@ -39,11 +39,7 @@ impl Outcome {
     }
 
     /// Gives `run` three files as standard streams.
-    pub(crate) fn capture(
-        command: String,
-        input: &[u8],
-        run: impl FnOnce([&File; 3]) -> Result<ExitStatus>,
-    ) -> Result<Self> {
+    pub fn capture(command: String, input: &[u8], run: impl FnOnce([&File; 3]) -> Result<ExitStatus>) -> Result<Self> {
         let [mut stdin, stdout, stderr] = [tempfile::tempfile()?, tempfile::tempfile()?, tempfile::tempfile()?];
         stdin.write_all(input)?;
         stdin.rewind()?;

@@ -1,0 +1,47 @@
+//! `make bench`: ld-memtag and its peers, side by side in one boot of a real kernel. Prints Markdown tables.
+//!
+//! Arguments choose the rows whose names contain one of them. `--quick` leaves out Scudo and AddressSanitizer.
+
+mod growth;
+mod guest;
+mod heap;
+mod peer;
+mod start_up;
+mod table;
+
+use anyhow::{Result, bail, ensure};
+use guest::Guest;
+use std::cell::Cell;
+
+/// What the command line asks for.
+struct Choice {
+    parts: Vec<String>,
+    quick: bool,
+    matched: Cell<bool>,
+}
+
+impl Choice {
+    fn wants(&self, row: &str) -> bool {
+        let wanted = self.parts.is_empty() || self.parts.iter().any(|part| row.contains(part));
+        self.matched.set(self.matched.get() || wanted);
+        wanted
+    }
+}
+
+fn main() -> Result<()> {
+    let (flags, parts): (Vec<_>, _) = std::env::args().skip(1).partition(|word| word.starts_with('-'));
+    if flags.iter().any(|flag| flag != "--quick") {
+        bail!("usage: memtag-bench [--quick] [PART OF A ROW'S NAME]...");
+    }
+    let choice = Choice { parts, quick: !flags.is_empty(), matched: Cell::new(false) };
+    let guest = &mut Guest::boot()?;
+
+    let mut targets = start_up::targets(guest, &choice)?;
+    targets.extend(heap::targets(guest, &choice)?);
+    heap::patterns(guest, &choice)?;
+    heap::flatness(guest, &choice)?;
+    growth::measure(guest, &choice)?;
+    table::print_targets(&targets);
+    ensure!(choice.matched.get(), "no row's name contains any of {:?}", choice.parts);
+    Ok(())
+}
