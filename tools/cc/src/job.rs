@@ -1,10 +1,10 @@
 //! The commands that clang's driver would run: getting them, editing them and running them.
 
-use crate::{Build, words};
-use anyhow::{Context, Result};
+use crate::{Build, signals, words};
+use anyhow::{Context, Result, ensure};
 use std::ffi::{OsStr, OsString};
 use std::io::{ErrorKind, Write};
-use std::process::{Command, ExitStatus};
+use std::process::{Child, Command, Output, Stdio};
 
 /// Ahead of the user's flags, which therefore win. Reports and `longjmp` walk frame pointers.
 const DEFAULTS: [&str; 6] = [
@@ -26,19 +26,30 @@ pub struct Job {
 /// Asks the driver for its jobs. It prints its own diagnostics, and answers `--version` and the like with no job.
 pub fn plan(build: &Build) -> Result<Option<Vec<Job>>> {
     let log = build.scratch.join("jobs");
-    let mut driver = Job { program: build.toolchain.clang.clone().into(), arguments: Vec::new() };
+    let mut driver = Job::new(&build.toolchain.clang);
     driver.append(build.toolchain.is_cxx.then_some("--driver-mode=g++"));
     driver.append(DEFAULTS.into_iter().chain(["-fdriver-only"]));
     driver.append(&build.request.driver_arguments);
-    let status = driver.execute(build, |command| {
+    let Output { status, stderr, .. } = driver.execute(build, |command| {
         command.env("CC_PRINT_OPTIONS", "1").env("CC_PRINT_OPTIONS_FILE", &log).env("TMPDIR", build.scratch);
+        command.stderr(if build.request.verbose { Stdio::piped() } else { Stdio::inherit() });
     })?;
+    // With -v the driver shows its jobs too. CMake and libtool read those lines, and must see only the real ones.
+    let is_job = |line: &[u8]| line.starts_with(b" \"") || line.starts_with(b" (in-process)");
+    for line in stderr.split_inclusive(|&byte| byte == b'\n').filter(|line| !is_job(line)) {
+        std::io::stderr().write_all(line)?;
+    }
     let lines = words::split(&std::fs::read(log).unwrap_or_default());
     let commands = lines.into_iter().filter(|line| line[0] != "[Logging" && line[0] != "(in-process)");
     Ok(status.success().then(|| commands.map(|mut line| Job { program: line.remove(0), arguments: line }).collect()))
 }
 
 impl Job {
+    /// A job with no arguments yet.
+    pub fn new(program: impl Into<OsString>) -> Self {
+        Self { program: program.into(), arguments: Vec::new() }
+    }
+
     /// Whether `flag` is among the arguments.
     pub fn has(&self, flag: &str) -> bool {
         self.position(flag).is_some()
@@ -79,6 +90,11 @@ impl Job {
         }
     }
 
+    /// Removes the arguments that start with `prefix`.
+    pub fn remove_prefix(&mut self, prefix: &str) {
+        self.arguments.retain(|argument| !argument.as_encoded_bytes().starts_with(prefix.as_bytes()));
+    }
+
     fn position(&self, flag: &str) -> Option<usize> {
         self.arguments.iter().position(|argument| argument == flag)
     }
@@ -88,23 +104,27 @@ impl Job {
         if build.request.verbose || build.request.dry_run {
             std::io::stderr().write_all(&words::join([&self.program].into_iter().chain(&self.arguments)))?;
         }
-        Ok(build.request.dry_run || self.execute(build, |_| ())?.success())
+        Ok(build.request.dry_run || self.execute(build, |_| ())?.status.success())
     }
 
-    fn execute(&self, build: &Build, prepare: impl Fn(&mut Command)) -> Result<ExitStatus> {
-        let run = |arguments: &[OsString]| {
+    fn execute(&self, build: &Build, prepare: impl Fn(&mut Command)) -> Result<Output> {
+        let start = |arguments: &[OsString]| {
             let mut command = Command::new(&self.program);
             prepare(command.args(arguments));
-            command.status()
+            command.spawn()
         };
-        match run(&self.arguments) {
+        let started = match start(&self.arguments) {
             Err(error) if error.kind() == ErrorKind::ArgumentListTooLong => {
                 let file = build.scratch.join("arguments");
                 std::fs::write(&file, words::join(&self.arguments))?;
-                run(&[OsString::from_iter([OsStr::new("@"), file.as_os_str()])])
+                start(&[OsString::from_iter([OsStr::new("@"), file.as_os_str()])])
             }
-            result => result,
-        }
-        .with_context(|| format!("cannot run {}", self.program.display()))
+            started => started,
+        };
+        let program = self.program.display();
+        let output =
+            signals::wait_for(started.with_context(|| format!("cannot run {program}"))?, Child::wait_with_output)?;
+        ensure!(output.status.code().is_some(), "{program} died ({})", output.status);
+        Ok(output)
     }
 }

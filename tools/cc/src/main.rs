@@ -5,9 +5,11 @@
 #![forbid(unsafe_code)]
 
 mod compile;
+mod ir;
 mod job;
 mod link;
 mod request;
+mod signals;
 mod toolchain;
 mod words;
 
@@ -15,6 +17,7 @@ use anyhow::{Context, Result};
 use job::Job;
 use request::Request;
 use std::ffi::OsString;
+use std::io::Write;
 use std::path::Path;
 use std::process::ExitCode;
 use toolchain::Toolchain;
@@ -28,7 +31,9 @@ struct Build<'a> {
 }
 
 fn main() -> ExitCode {
-    match run() {
+    let result = run();
+    signals::die_if_interrupted();
+    match result {
         Ok(true) => ExitCode::SUCCESS,
         Ok(false) => ExitCode::FAILURE,
         Err(error) => {
@@ -41,16 +46,29 @@ fn main() -> ExitCode {
 /// Whether the build succeeded. If not, the failing tool has said why.
 fn run() -> Result<bool> {
     let request = Request::parse(words::expand_response_files(std::env::args_os().skip(1))?)?;
+    if request.help {
+        std::io::stdout().write_all(include_bytes!("help.txt"))?;
+        return Ok(true);
+    }
     let toolchain = Toolchain::find()?;
+    signals::catch()?;
     let scratch = tempfile::Builder::new().prefix("memtag-cc-").tempdir().context("cannot make a temporary folder")?;
     let build = Build { request: &request, toolchain: &toolchain, scratch: scratch.path() };
     let Some(jobs) = job::plan(&build)? else { return Ok(false) };
+    if request.version {
+        // After clang's lines, by which build systems recognise the compiler.
+        writeln!(std::io::stdout(), "memtag-cc {}", env!("CARGO_PKG_VERSION"))?;
+    }
 
     // As clang does: go on to the other sources after a failure, but skip whatever needs the missing file.
     let mut missing: Vec<Option<OsString>> = Vec::new();
     for job in jobs {
         let output = job.value_of("-o").map(OsString::from);
         if missing.iter().flatten().any(|file| job.arguments.contains(file)) || !carry_out(job, &build)? {
+            // An old file must not pass for the new one.
+            if let Some(old) = output.as_ref().filter(|file| *file != "-" && Path::new(file).is_file()) {
+                let _ = std::fs::remove_file(old);
+            }
             missing.push(output);
         }
     }

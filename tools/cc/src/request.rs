@@ -7,6 +7,9 @@ use std::os::unix::ffi::OsStrExt;
 /// Flags whose next argument is a value, whatever it looks like.
 const TAKES_A_VALUE: [&str; 6] = ["-o", "-mllvm", "-Xassembler", "-Xclang", "-Xlinker", "-Xpreprocessor"];
 
+/// Sanitizers that cannot share a program with tagging. Asking for one turns tagging off.
+const RIVALS: [&str; 5] = ["address", "hwaddress", "leak", "memory", "thread"];
+
 /// Which memory is tagged.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Tagging {
@@ -56,6 +59,12 @@ pub struct Request {
     pub verbose: bool,
     /// `-###`: show each job, and run none.
     pub dry_run: bool,
+    /// `--help`.
+    pub help: bool,
+    /// `--version`.
+    pub version: bool,
+    /// The [`RIVALS`] that are on.
+    rivals: Vec<String>,
     /// What clang's driver gets.
     pub driver_arguments: Vec<OsString>,
     /// What the driver would drop, since it sees no sanitizer.
@@ -70,6 +79,9 @@ impl Request {
             mode: Mode::Sync,
             verbose: false,
             dry_run: false,
+            help: false,
+            version: false,
+            rivals: Vec::new(),
             driver_arguments: Vec::new(),
             compiler_arguments: Vec::new(),
         };
@@ -81,6 +93,9 @@ impl Request {
                 request.take(argument)?;
             }
         }
+        if !request.rivals.is_empty() {
+            request.tagging.set("memtag", false);
+        }
         Ok(request)
     }
 
@@ -90,6 +105,10 @@ impl Request {
             (flag @ ("-fsanitize" | "-fno-sanitize"), list) if !list.is_empty() => {
                 let on = flag == "-fsanitize";
                 let others: Vec<_> = list.split(',').filter(|name| self.tagging.set(name, on)).collect();
+                for &name in &others {
+                    self.rivals.retain(|rival| rival != name && name != "all");
+                    self.rivals.extend((on && RIVALS.contains(&name)).then(|| name.to_owned()));
+                }
                 if !others.is_empty() {
                     self.driver_arguments.push(format!("{flag}={}", others.join(",")).into());
                 }
@@ -99,7 +118,9 @@ impl Request {
             ("-fsanitize-memtag-mode", _) => bail!("{text}: the mode must be sync or async"),
             ("-fsanitize-ignorelist", _) => self.compiler_arguments.push(argument),
             ("-###", "") => self.dry_run = true,
+            ("--help" | "-help", "") => self.help = true,
             (flag, _) => {
+                self.version |= flag == "--version";
                 self.verbose |= matches!(flag, "-v" | "--verbose");
                 self.driver_arguments.push(argument);
             }
@@ -121,6 +142,12 @@ mod tests {
         let request = parse("-fno-sanitize=all -fsanitize=undefined,memtag -fno-sanitize=memtag-stack x.c");
         assert_eq!(request.tagging.names(), ["memtag-globals", "memtag-heap"]);
         assert_eq!(request.driver_arguments, ["-fno-sanitize=all", "-fsanitize=undefined", "x.c"]);
+    }
+
+    #[test]
+    fn a_rival_sanitizer_turns_tagging_off() {
+        assert!(!parse("-fsanitize=address,undefined").tagging.any());
+        assert!(parse("-fsanitize=address -fno-sanitize=address").tagging.any());
     }
 
     #[test]

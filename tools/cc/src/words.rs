@@ -35,10 +35,15 @@ pub fn split(text: &[u8]) -> Vec<Vec<OsString>> {
     lines
 }
 
-/// One line that [`split`], or a shell, reads back as these words.
+/// One line that [`split`], or a shell, reads back as these words. libtool expects no needless quotes.
 pub fn join<'a>(words: impl IntoIterator<Item = &'a OsString>) -> Vec<u8> {
     let mut line = Vec::new();
     for word in words {
+        let is_plain = |byte: &u8| byte.is_ascii_alphanumeric() || b"+,-./:=@_".contains(byte);
+        if !word.is_empty() && word.as_bytes().iter().all(is_plain) {
+            line.extend([b" ", word.as_bytes()].concat());
+            continue;
+        }
         line.extend(b" \"");
         for &byte in word.as_bytes() {
             if b"\"\\$`".contains(&byte) {
