@@ -69,5 +69,4 @@ pub unsafe fn after_fork(in_child: bool) {
         heap::after_fork(in_child);
         thread::after_fork();
     }
-    report::after_fork(in_child);
 }

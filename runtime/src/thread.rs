@@ -3,7 +3,7 @@
 //! The thread pointer addresses a control block of two words. The first belongs to TLS; libc never uses the second,
 //! so it points to a [`Thread`].
 
-use crate::{heap, stack};
+use crate::{heap, report, stack};
 use alloc::{boxed::Box, vec::Vec};
 use core::arch::asm;
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
@@ -16,6 +16,7 @@ pub struct Thread {
     pub number: u32,
     pub(crate) stacks: stack::Local,
     pub(crate) heap: heap::Local,
+    pub(crate) report: report::Local,
 }
 
 /// An entry of [`ALL`].
@@ -53,7 +54,12 @@ pub fn current() -> &'static Thread {
 pub unsafe fn attach(thread_pointer: Pointer, stack: stack::Stack) {
     static STARTED: AtomicU32 = AtomicU32::new(0);
     let number = STARTED.fetch_add(1, Relaxed);
-    let thread = Box::into_raw(Box::new(Thread { number, stacks: stack::Local::new(stack), heap: heap::Local::new() }));
+    let thread = Box::into_raw(Box::new(Thread {
+        number,
+        stacks: stack::Local::new(stack),
+        heap: heap::Local::new(),
+        report: report::Local::new(number),
+    }));
     // SAFETY: the caller vouches for the block, and `detach` takes the thread off the list before freeing it.
     unsafe {
         *slot(thread_pointer) = thread;

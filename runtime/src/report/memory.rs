@@ -44,6 +44,13 @@ impl Memory {
             .then(|| settings().checks.map_or_else(load, |(mte, _)| mte.unchecked(load)))
     }
 
+    /// The tag of the granule at `address`.
+    pub fn tag(&self, address: Address) -> Option<Tag> {
+        let (mte, _) = settings().checks?;
+        // SAFETY: the page is readable.
+        self.is_readable(address).then(|| unsafe { mte.load_tag(address) }.tag())
+    }
+
     /// The word at `address`, which must be aligned.
     pub fn word(&self, address: Address) -> Option<usize> {
         self.read::<u64>(address).map(|word| word as usize)

@@ -4,7 +4,7 @@
 //! takes a lock, so a signal handler or the child of a `fork` finds the arena usable.
 
 use super::memory::Memory;
-use crate::thread;
+use crate::{settings, thread};
 use core::arch::asm;
 use core::ptr::null_mut;
 use core::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
@@ -13,7 +13,7 @@ use memtag_mte::{Address, Pointer};
 use rustix::mm::{MapFlags, ProtFlags, mmap_anonymous, munmap};
 
 /// The most frames that a trace holds.
-const DEPTH: usize = 32;
+const DEPTH: usize = 64;
 const BUCKETS: usize = 1 << 14;
 /// 32 MiB, which is only touched as it fills.
 const WORDS: usize = 1 << 22;
@@ -74,33 +74,84 @@ impl Arena {
     }
 }
 
-/// Records the calling thread's number and backtrace. 0 means that there was no room.
-///
-/// It follows frame pointers, which is quick enough for every `malloc`, and is safe on any stack.
-#[inline(never)]
-pub fn capture() -> u32 {
-    let thread = thread::current();
-    let mut record: usize;
-    // SAFETY: it reads a register.
-    unsafe { asm!("mov {}, x29", out(reg) record, options(nomem, nostack, preserves_flags)) };
-    let (here, own) = (Pointer::new(record).address(), thread.stacks.own.range());
-    let memory = if own.contains(&here) { Memory::trusting(here..own.end) } else { Memory::default() };
+/// The instructions that a thread's innermost functions are at, innermost first.
+pub(super) struct Backtrace {
+    frames: [usize; DEPTH],
+    depth: usize,
+}
 
-    let mut frames = [0; DEPTH];
-    let mut depth = 0;
-    while depth < DEPTH {
-        let address = Pointer::new(record).address();
-        let (Some(caller), Some(link @ 1..)) = (memory.word(address), memory.word(address + 8)) else { break };
-        frames[depth] = without_signature(link).get();
-        depth += 1;
-        if Pointer::new(caller).address() <= address {
-            break;
-        }
-        record = caller;
+impl Default for Backtrace {
+    fn default() -> Self {
+        Self { frames: [0; DEPTH], depth: 0 }
     }
+}
+
+impl Backtrace {
+    /// The callers of this function, by their frame pointers: quick enough for every `malloc`, and safe on any stack.
+    #[inline(never)]
+    pub fn of_callers() -> Self {
+        let record: usize;
+        // SAFETY: it reads a register.
+        unsafe { asm!("mov {}, x29", out(reg) record, options(nomem, nostack, preserves_flags)) };
+        let (mut record, own) = (Pointer::new(record).address(), thread::current().stacks.own.range());
+        let memory = Memory::trusting(if own.contains(&record) { record..own.end } else { record..record });
+
+        let mut backtrace = Self::default();
+        while let (Some(caller), Some(link @ 1..)) = (memory.word(record), memory.word(record + 8)) {
+            let caller = Pointer::new(caller).address();
+            if !backtrace.push(without_signature(link) - 4) || caller <= record {
+                break;
+            }
+            record = caller;
+        }
+        backtrace
+    }
+
+    /// Adds a caller, if there is room.
+    pub fn push(&mut self, pc: Address) -> bool {
+        let Some(slot) = self.frames.get_mut(self.depth) else { return false };
+        *slot = pc.get();
+        self.depth += 1;
+        true
+    }
+
+    /// The frames, without those of the runtime itself at the inner end.
+    pub fn frames(&self) -> impl Iterator<Item = Address> {
+        let runtime = module_bias(Address::of(&raw const ARENA));
+        let all = self.frames.iter().take(self.depth).map(|&pc| Address::new(pc));
+        all.skip_while(move |&pc| runtime.is_some() && module_bias(pc) == runtime)
+    }
+
+    /// The place to blame: the innermost frame outside libc, whose routines only do as they are told.
+    pub fn place(&self) -> Address {
+        let libc = settings().host.libc_function(c"abort").and_then(module_bias);
+        let outside = self.frames().find(|&pc| libc.is_none() || module_bias(pc) != libc);
+        outside.or(self.frames().next()).unwrap_or_default()
+    }
+}
+
+fn module_bias(address: Address) -> Option<Address> {
+    Some(settings().host.module_at(address)?.bias)
+}
+
+/// Records the calling thread's number and backtrace. 0 means that there was no room.
+pub fn capture() -> u32 {
+    let Backtrace { frames, depth } = &Backtrace::of_callers();
     // Threads that run the same code share the frames.
-    let store = |arena: &Arena| arena.intern(&[thread.number as usize, arena.intern(&frames[..depth])? as usize]);
+    let thread = thread::current().number as usize;
+    let store = |arena: &Arena| arena.intern(&[thread, arena.intern(frames.get(..*depth)?)? as usize]);
     Arena::get().and_then(store).unwrap_or(0)
+}
+
+/// The thread's number and the backtrace that [`capture`] recorded as `id`.
+pub(super) fn recall(id: u32) -> Option<(usize, Backtrace)> {
+    let arena = (id != 0).then(Arena::get)??;
+    let ([thread, frames], _) = arena.list(id)? else { return None };
+    let mut backtrace = Backtrace::default();
+    for pc in arena.list(frames.load(Relaxed) as u32)?.0 {
+        backtrace.push(Address::new(pc.load(Relaxed)));
+    }
+    Some((thread.load(Relaxed), backtrace))
 }
 
 /// A return address without the signature that pointer authentication may have put on it.

@@ -1,0 +1,107 @@
+//! Carries on after a report, for `recover=1`.
+//!
+//! A faulty instruction must run once without its check, and checks must come back straight after. So a copy of it
+//! runs with `PSTATE.TCO` set, followed by a jump into memory that cannot be executed. That fault brings the thread
+//! back to the handler, which clears the bit and resumes after the original.
+
+use super::access::Access;
+use super::signals::Context;
+use core::arch::asm;
+use core::ptr::null_mut;
+use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use core::sync::atomic::{AtomicPtr, AtomicUsize};
+use memtag_mte::{Address, Pointer, Tag};
+use rustix::mm::{MapFlags, MprotectFlags, ProtFlags, mmap_anonymous, mprotect};
+
+const TAG_CHECK_OVERRIDE: usize = 1 << 25;
+/// So many that each half of [`Steps`] is whole pages of any size.
+const PLACES: usize = 8192;
+/// `b` from the second instruction of a copy to the entry of `origins` with the same index.
+const JUMP_TO_ORIGIN: usize = 0x1400_0000 | ((PLACES * 8 - 4) / 4);
+
+#[repr(C)]
+struct Steps {
+    /// Executable: a faulty instruction and [`JUMP_TO_ORIGIN`].
+    copies: [AtomicUsize; PLACES],
+    /// Where each came from.
+    origins: [AtomicUsize; PLACES],
+    /// The places that have been reported.
+    reported: [AtomicUsize; PLACES],
+}
+
+static STEPS: AtomicPtr<Steps> = AtomicPtr::new(null_mut());
+
+impl Steps {
+    fn existing() -> Option<&'static Self> {
+        // SAFETY: zeros are valid, and it is never unmapped.
+        unsafe { STEPS.load(Acquire).as_ref() }
+    }
+
+    /// Only the thread that has the turn adds to the tables.
+    fn get() -> Option<&'static Self> {
+        if Self::existing().is_none() {
+            let protection = ProtFlags::READ | ProtFlags::WRITE;
+            // SAFETY: the kernel picks the place.
+            let fresh = unsafe { mmap_anonymous(null_mut(), size_of::<Self>(), protection, MapFlags::PRIVATE) };
+            STEPS.store(fresh.ok()?.cast(), Release);
+        }
+        Self::existing()
+    }
+
+    /// The address of a copy of the `instruction` at `pc`.
+    fn copy(&self, pc: usize, instruction: u32) -> Option<usize> {
+        let code = JUMP_TO_ORIGIN << 32 | instruction as usize;
+        let (copy, origin) = self.copies.iter().zip(&self.origins).find(|(copy, origin)| {
+            origin.load(Relaxed) == 0 || (origin.load(Relaxed), copy.load(Relaxed)) == (pc, code)
+        })?;
+        if origin.load(Relaxed) == 0 {
+            // Other threads may be running earlier copies, so the pages stay executable while they are written.
+            let all = MprotectFlags::READ | MprotectFlags::WRITE | MprotectFlags::EXEC;
+            // SAFETY: the pages are ours, and the instructions only make the caches agree with them.
+            unsafe {
+                mprotect(self.copies.as_ptr().cast_mut().cast(), size_of_val(&self.copies), all).ok()?;
+                copy.store(code, Relaxed);
+                asm!("dc cvau, {0}", "dsb ish", "ic ivau, {0}", "dsb ish", "isb", in(reg) copy, options(nostack));
+            }
+            origin.store(pc, Relaxed);
+        }
+        Some(copy.as_ptr() as usize)
+    }
+}
+
+/// Whether a bug at `place` is still to be reported. Afterwards it is not. The caller has the turn.
+pub fn is_new(place: Address) -> bool {
+    let key = !place.get();
+    let is_slot = |slot: &&AtomicUsize| [0, key].contains(&slot.load(Relaxed));
+    let slot = Steps::get().and_then(|steps| steps.reported.iter().find(is_slot));
+    slot.is_none_or(|slot| slot.swap(key, Relaxed) == 0)
+}
+
+/// Lets the faulty `access` happen when the handler returns. False if that is impossible.
+pub fn begin_step(context: &mut Context, access: &Access, memory_tag: Tag) -> bool {
+    // A signal between an exclusive load and its store makes the store fail, for ever. Mend the pointer instead.
+    if let Some(register) = access.exclusive_base {
+        let base = &mut context.registers[register];
+        *base = Pointer::new(*base).address().with_tag(memory_tag).get();
+        return true;
+    }
+    let copy = access.instruction.and_then(|instruction| Steps::get()?.copy(context.pc, instruction));
+    if let Some(copy) = copy {
+        context.pc = copy;
+        context.state |= TAG_CHECK_OVERRIDE;
+    }
+    copy.is_some()
+}
+
+/// Takes a thread in a copy back to the original. True if the step is done; otherwise the signal is a real one.
+pub fn finish_step(context: &mut Context) -> bool {
+    let Some(steps) = Steps::existing() else { return false };
+    let offset = context.pc.wrapping_sub(steps.copies.as_ptr() as usize);
+    if offset >= 2 * PLACES * 8 {
+        return false;
+    }
+    let has_run = offset >= PLACES * 8 || !offset.is_multiple_of(8);
+    context.pc = steps.origins[offset / 8 % PLACES].load(Relaxed) + if has_run { 4 } else { 0 };
+    context.state &= !TAG_CHECK_OVERRIDE;
+    offset >= PLACES * 8
+}
