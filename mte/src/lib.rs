@@ -7,6 +7,7 @@
 
 mod fill;
 mod pointer;
+mod unlike;
 
 use core::arch::asm;
 use linux_raw_sys::prctl::{PR_MTE_TCF_ASYNC, PR_MTE_TCF_SYNC};

@@ -1,24 +1,64 @@
-//! The tagged heap.
+//! The tagged heap. `docs/heap.md` states its guarantees.
+//!
+//! A *block* is what the program asked for. It lies at the start of a *slot*, and slots lie in a *span*: one mapping
+//! that is either a slab of equal slots, or the single slot of a large block. What the heap knows about a slot is
+//! in its *record*, in memory of its own.
+//!
+//! | Module | Job |
+//! |---|---|
+//! | `exports`, `advice`, `statistics` | The C interface |
+//! | `quick` | `malloc` and `free` in the common case |
+//! | `block`, `resize` | The same in every case, and `realloc` |
+//! | `protect` | Tags, canaries and poison |
+//! | `cache`, `slabs`, `large` | Where free slots wait: with a thread, in their slab, or as whole mappings |
+//! | `span`, `record`, `class` | The metadata |
+//! | `space`, `pool` | Addresses for spans, and memory for metadata |
+//! | `inspect` | What a report needs to know |
+//!
+//! Locks are taken in the order of that table, and none is held while a misuse is reported.
 
-use crate::Settings;
+mod advice;
+mod block;
+mod bytes;
+mod cache;
+mod class;
+mod exports;
+mod fork;
+mod inspect;
+mod large;
+mod pool;
+mod protect;
+mod quick;
+mod random;
+mod record;
+mod resize;
+mod slabs;
+mod space;
+mod span;
+mod statistics;
 
-/// One thread's part of the heap. It is dropped, by another thread, once its own is gone.
-pub(crate) struct Local;
+pub(crate) use cache::Local;
+pub(crate) use fork::after_fork;
+pub use inspect::blocks_near;
 
-impl Local {
-    pub fn new() -> Self {
-        Self
+/// The heap sets itself up on first use, so that a program that never allocates pays nothing.
+pub(crate) fn start(_settings: &crate::Settings) {}
+
+/// The heap takes no lock across a `fork`: see `fork.rs`.
+pub(crate) fn before_fork() {}
+
+fn page_size() -> usize {
+    crate::settings().page_size
+}
+
+fn report_any(finding: Option<crate::report::Misuse>) {
+    if let Some(misuse) = finding {
+        crate::report::misuse(misuse);
     }
 }
 
-pub(crate) fn start(_settings: &Settings) {}
-
-pub(crate) fn before_fork() {}
-
-pub(crate) unsafe fn after_fork(_in_child: bool) {}
-
-/// Visits the live and remembered blocks in and round the slot that holds `address`, and says whether `address`
-/// is or was heap memory. It takes no lock and never faults.
-pub fn blocks_near(_address: memtag_mte::Address, _visit: &mut dyn FnMut(crate::report::Block)) -> bool {
-    false
+/// Gives back all the memory that this thread can reach, and says whether there was any.
+fn trim() -> bool {
+    crate::thread::current().heap.empty();
+    slabs::sweep_all() | large::release_spares()
 }

@@ -1,0 +1,73 @@
+//! `madvise`. When the kernel discards a page it drops the tags too, and the block's own pointer would then fault.
+
+use super::page_size;
+use super::protect::{self, rounded};
+use super::span::Slot;
+use crate::report::Block;
+use crate::{libc, sys};
+use core::ffi::c_int;
+use linux_raw_sys::general::{
+    __NR_madvise, __NR_rt_sigprocmask, MADV_DONTNEED, MADV_DONTNEED_LOCKED, MADV_FREE, SIG_BLOCK,
+};
+use memtag_mte::{Address, Pointer, Tag};
+use rustix::mm::{MprotectFlags, mprotect};
+
+/// libc's `madvise`, which leaves a block with its tags and canaries.
+///
+/// # Safety
+/// As for libc's.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn madvise(start: Pointer, length: usize, advice: c_int) -> c_int {
+    let discards = [MADV_DONTNEED, MADV_DONTNEED_LOCKED, MADV_FREE].contains(&(advice as u32));
+    let slot = Slot::holding(start.address()).filter(|_| discards);
+    let live = slot.and_then(|slot| Some((slot, slot.block(0).filter(|block| block.live)?)));
+    // MADV_FREE discards at some later time. Doing it at once is allowed, and can be mended.
+    let advice = if live.is_some() && advice as u32 == MADV_FREE { MADV_DONTNEED as c_int } else { advice };
+    // SAFETY: passed on from the caller.
+    if let Err(error) = unsafe { sys::syscall(__NR_madvise, [start.get(), length, advice as usize]) } {
+        libc::set_errno(error);
+        return -1;
+    }
+    if let Some((slot, block)) = live {
+        // SAFETY: the program owns the block.
+        unsafe { mend(slot, &block, start.address(), (start.address() + length).align_up(page_size())) };
+    }
+    0
+}
+
+/// Restores what protected the discarded pages `from..to` of a block.
+unsafe fn mend(slot: Slot, block: &Block, from: Address, to: Address) {
+    let (tag, end) = (block.start.tag(), slot.address() + block.size);
+    let mut page = if tag == Tag::ZERO { from.max(end.align_down(page_size())) } else { from };
+    while page < to && page <= end {
+        let next = page + page_size();
+        // SAFETY: the page is writable meanwhile, and the range is the block's part of it.
+        unsafe {
+            while_writable(page, || {
+                if let Some(mte) = protect::tagger_for(block.size) {
+                    protect::store_tags(mte, page.with_tag(tag), next.min(slot.address() + rounded(block.size)) - page);
+                }
+                if end < next {
+                    protect::seal(slot, block.start, block.size);
+                }
+            });
+        }
+        page = next;
+    }
+}
+
+/// Runs `work` while a discarded page is writable: a program often protects the pages that it discards.
+unsafe fn while_writable(page: Address, work: impl FnOnce()) {
+    // SAFETY: the caller owns the page. The probe, a query of the signal mask, writes a word that is cleared again.
+    unsafe {
+        if sys::syscall(__NR_rt_sigprocmask, [SIG_BLOCK as usize, 0, page.get(), 8]).is_ok() {
+            page.as_ptr::<u64>().write(0);
+            return work();
+        }
+        let before = if sys::is_readable(page) { MprotectFlags::READ } else { MprotectFlags::empty() };
+        if mprotect(page.as_ptr(), page_size(), MprotectFlags::READ | MprotectFlags::WRITE).is_ok() {
+            work();
+            let _ = mprotect(page.as_ptr(), page_size(), before);
+        }
+    }
+}

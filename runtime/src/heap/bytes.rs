@@ -1,0 +1,50 @@
+//! Copies, fills and compares whole granules, several times faster than the loader's general routines.
+
+use core::arch::asm;
+use memtag_mte::{GRANULE, Pointer};
+
+/// Copies `length` bytes.
+///
+/// # Safety
+/// Both ranges are whole granules, accessible and apart.
+pub unsafe fn copy(to: Pointer, from: Pointer, length: usize) {
+    // SAFETY: it takes 16 and 32 bytes as the length's low bits say, and then 64 at a time.
+    unsafe {
+        asm!("tbz {n}, #4, 1f", "ldr q0, [{from}], #16", "str q0, [{to}], #16",
+             "1: tbz {n}, #5, 3f", "ldp q0, q1, [{from}], #32", "stp q0, q1, [{to}], #32", "b 3f",
+             "2: ldp q2, q3, [{from}, #32]", "ldp q0, q1, [{from}], #64",
+             "stp q2, q3, [{to}, #32]", "stp q0, q1, [{to}], #64",
+             "3: subs {n}, {n}, #64", "b.hs 2b",
+             to = inout(reg) to.get() => _, from = inout(reg) from.get() => _, n = inout(reg) length => _,
+             out("v0") _, out("v1") _, out("v2") _, out("v3") _, options(nostack));
+    }
+}
+
+/// Sets `length` bytes to `byte`.
+///
+/// # Safety
+/// The range is whole granules, and writable.
+pub unsafe fn fill(to: Pointer, length: usize, byte: u8) {
+    // SAFETY: as in `copy`.
+    unsafe {
+        asm!("dup v0.16b, {byte:w}",
+             "tbz {n}, #4, 1f", "str q0, [{to}], #16",
+             "1: tbz {n}, #5, 3f", "stp q0, q0, [{to}], #32", "b 3f",
+             "2: stp q0, q0, [{to}, #32]", "stp q0, q0, [{to}], #64",
+             "3: subs {n}, {n}, #64", "b.hs 2b",
+             to = inout(reg) to.get() => _, n = inout(reg) length => _, byte = in(reg) u32::from(byte),
+             out("v0") _, options(nostack));
+    }
+}
+
+/// The offset of the first of `length` bytes that is not `byte`.
+///
+/// # Safety
+/// The range is whole granules, and readable.
+pub unsafe fn find_other(start: Pointer, length: usize, byte: u8) -> Option<usize> {
+    // SAFETY: passed on from the caller.
+    let granules = unsafe { core::slice::from_raw_parts(start.as_ptr::<u128>(), length / GRANULE) };
+    let expected = u128::from_ne_bytes([byte; GRANULE]);
+    let index = granules.iter().position(|&granule| granule != expected)?;
+    Some(index * GRANULE + (granules[index] ^ expected).trailing_zeros() as usize / 8)
+}

@@ -1,0 +1,50 @@
+//! What a report needs to know. Nothing here takes a lock or reads a block, so it is safe in a signal handler.
+
+use super::space::{self, UNIT};
+use super::span::{Slot, Span};
+use crate::report::{Block, Misuse};
+use memtag_mte::{Address, Pointer};
+
+/// How many slots on each side count as near.
+const REACH: usize = 16;
+
+/// Visits the last two owners of the slots round `address`, and says whether `address` is or was heap memory.
+pub fn blocks_near(address: Address, visit: &mut dyn FnMut(Block)) -> bool {
+    let sound_span_at = |address| space::span_at(address).filter(|span| span.is_sound_at(address));
+    let own = sound_span_at(address);
+    let unit = address.align_down(UNIT);
+    let (start, reserved) = own.map_or((unit, UNIT), |span| (span.mapping.start, span.mapping.reserved()));
+    // An access that has left its span lands in the guard page after it, or in the one of the span before.
+    let (before, after) = (sound_span_at(start - 1), sound_span_at(start + reserved));
+    [own, before, after].into_iter().flatten().for_each(|span| visit_span(span, address, visit));
+    space::was_ever_used(address) || after.is_some() || before.is_some()
+}
+
+fn visit_span(span: &'static Span, address: Address, visit: &mut dyn FnMut(Block)) {
+    let reach = (REACH * span.slot_size).min(UNIT);
+    let index_at = |address: Address| address.get().saturating_sub(span.first.get()) / span.slot_size.max(1);
+    if address + reach >= span.first {
+        let slots = (index_at(address - reach)..=index_at(address + reach)).map_while(|index| span.slot(index));
+        slots.flat_map(owners_of).for_each(visit);
+    }
+}
+
+/// The remembered owners of `slot`, the latest first.
+fn owners_of(slot: Slot) -> impl Iterator<Item = Block> {
+    (0..2).filter_map(move |age| slot.block(age))
+}
+
+/// Says what is wrong with freeing `pointer`, which is not a live block.
+#[cold]
+pub fn explain_bad_free(pointer: Pointer) -> Misuse {
+    let address = pointer.address();
+    let Some(slot) = Slot::holding(address) else { return Misuse::BadFree { pointer, block: None } };
+    let block = owners_of(slot).find(|block| block.start.tag() == pointer.tag());
+    match slot.block(0) {
+        Some(owner) if slot.address() == address && !owner.live => Misuse::DoubleFree { pointer, block },
+        Some(owner) if slot.address() == address && owner.start.tag() != pointer.tag() => {
+            Misuse::StaleFree { pointer, block, owner }
+        }
+        _ => Misuse::BadFree { pointer, block: block.filter(|block| address - slot.address() <= block.size) },
+    }
+}

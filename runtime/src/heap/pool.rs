@@ -1,0 +1,111 @@
+//! Memory for metadata, away from all blocks and between guard pages.
+//!
+//! It is never unmapped, and a piece is only ever reused for the same kind of thing. So a reader that takes no lock
+//! may see stale metadata, but never faults.
+
+use super::{class, page_size};
+use core::ptr::null_mut;
+use memtag_mte::Address;
+use rustix::mm::{Advice, MapFlags, MprotectFlags, ProtFlags, madvise, mmap_anonymous, mprotect, munmap};
+use rustix_futex_sync::Mutex;
+
+/// What is mapped at a time. The largest piece, a slab of the smallest class with traces, is under half of it.
+const CHUNK: usize = 1 << 20;
+const CACHE_LINE: usize = 64;
+
+/// What a piece is for. All pieces of one kind have one size.
+#[derive(Clone, Copy)]
+pub enum Kind {
+    /// A span of this class, or of [`class::COUNT`] for a large block.
+    Span(usize),
+    /// A thread's queue of free slots.
+    Queue,
+    /// A part of the map from addresses to spans.
+    Leaf,
+}
+
+const KINDS: usize = class::COUNT + 3;
+
+impl Kind {
+    fn index(self) -> usize {
+        match self {
+            Self::Queue => 0,
+            Self::Leaf => 1,
+            Self::Span(class) => 2 + class,
+        }
+    }
+}
+
+/// What is left of the newest chunk, and the pieces given back.
+pub struct Pool {
+    next: Address,
+    end: Address,
+    /// For each kind, a list linked through the pieces' first words.
+    spare: [usize; KINDS],
+}
+
+impl Pool {
+    const EMPTY: Self = Self { next: Address::new(0), end: Address::new(0), spare: [0; KINDS] };
+}
+
+impl Default for Pool {
+    fn default() -> Self {
+        Self::EMPTY
+    }
+}
+
+pub static POOL: Mutex<Pool> = Mutex::new(Pool::EMPTY);
+
+/// `size` bytes of zeros.
+pub fn take(kind: Kind, size: usize) -> Option<Address> {
+    let mut pool = POOL.lock();
+    let spare = Address::new(pool.spare[kind.index()]);
+    if spare.get() != 0 {
+        // SAFETY: `give` left the link there.
+        pool.spare[kind.index()] = unsafe { spare.as_ptr::<usize>().replace(0) };
+        return Some(spare);
+    }
+    if pool.end - pool.next < size {
+        pool.next = map_chunk()?;
+        pool.end = pool.next + CHUNK;
+    }
+    let piece = pool.next;
+    pool.next = (piece + size).align_up(CACHE_LINE);
+    Some(piece)
+}
+
+/// Takes a piece back.
+///
+/// # Safety
+/// It came from [`take`] with the same arguments, and is no longer used.
+pub unsafe fn give(kind: Kind, piece: Address, size: usize) {
+    let end = piece + size;
+    let (low, high) = (piece.align_up(page_size()), end.align_down(page_size()));
+    // SAFETY: every range lies in the piece.
+    unsafe {
+        let zero = |from: Address, to: Address| from.as_ptr::<u8>().write_bytes(0, to - from);
+        if low < high && madvise(low.as_ptr(), high - low, Advice::LinuxDontNeed).is_ok() {
+            zero(piece, low);
+            zero(high, end);
+        } else {
+            zero(piece, end);
+        }
+        let mut pool = POOL.lock();
+        piece.as_ptr::<usize>().write(pool.spare[kind.index()]);
+        pool.spare[kind.index()] = piece.get();
+    }
+}
+
+fn map_chunk() -> Option<Address> {
+    let length = CHUNK + 2 * page_size();
+    // SAFETY: the kernel picks the place, and only that mapping is changed.
+    unsafe {
+        let mapping = mmap_anonymous(null_mut(), length, ProtFlags::empty(), MapFlags::PRIVATE).ok()?;
+        let chunk = Address::of(mapping) + page_size();
+        if mprotect(chunk.as_ptr(), CHUNK, MprotectFlags::READ | MprotectFlags::WRITE).is_err() {
+            let _ = munmap(mapping, length);
+            return None;
+        }
+        Some(chunk)
+    }
+}

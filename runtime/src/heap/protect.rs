@@ -1,0 +1,218 @@
+//! What guards a block's memory.
+//!
+//! ```text
+//! with tags:      | block, with its tag | canary | rest of the slot, tag 0 |
+//! above 16 MiB:   | fence | block, tag 0 | canary | fence to the end of the page | PROT_NONE |
+//! without tags:   | canary | block | canary | canary | rest of the slot |
+//! ```
+//!
+//! The first canary after a block fills its last granule, and each other is one granule. A fence has a tag other
+//! than 0. A freed block has tag 0, or without tags is full of poison.
+
+use super::large::{self, LARGEST_TAGGED};
+use super::span::Slot;
+use super::{bytes, page_size};
+use crate::report::{Block, Misuse};
+use crate::settings;
+use memtag_mte::{Address, GRANULE, Mte, Pointer, TagSet};
+
+// Neither is a byte of UTF-8 text, 0 or -1, which are what stray writes mostly hold.
+const CANARY: u8 = 0xf9;
+const POISON: u8 = 0xfd;
+const CANARIES: u128 = u128::from_ne_bytes([CANARY; GRANULE]);
+
+/// `size`, in whole granules.
+#[inline(always)]
+pub fn rounded(size: usize) -> usize {
+    (size + GRANULE - 1) & !(GRANULE - 1)
+}
+
+/// The bytes before a slot that belong to its block: the end of the slot before, or of the span's lead.
+pub fn front_canary_size() -> usize {
+    if settings().heap.is_some() { 0 } else { GRANULE }
+}
+
+/// The smallest slot for a block of `size` bytes, which is far from overflowing.
+pub fn slot_size_for(size: usize, alignment: usize) -> usize {
+    match settings().heap {
+        Some(_) => size.max(1),
+        // The program may discard the last page of a block that it aligned, so the next block's canary lies beyond.
+        None if alignment >= page_size() => size.next_multiple_of(page_size()) + 2 * GRANULE,
+        None => size + 2 * GRANULE,
+    }
+}
+
+/// Present if a block of `size` bytes gets a tag.
+pub fn tagger_for(size: usize) -> Option<Mte> {
+    settings().heap.filter(|_| size <= LARGEST_TAGGED)
+}
+
+/// Runs `work` unchecked: a block that served as a stack may have been left with any tags.
+#[inline(always)]
+pub fn ignoring_tags<T>(work: impl FnOnce() -> T) -> T {
+    match settings().checks {
+        Some((mte, _)) => mte.unchecked(work),
+        None => work(),
+    }
+}
+
+/// The granule that a block ends in, and the bits of it that lie past the end.
+pub struct LastGranule {
+    granule: *mut u128,
+    past_end: u128,
+}
+
+impl LastGranule {
+    /// `None` if the block fills its last granule.
+    #[inline(always)]
+    pub fn of(block: Pointer, size: usize) -> Option<Self> {
+        static MASKS: [[u8; GRANULE]; 2] = [[0; GRANULE], [0xff; GRANULE]];
+        let used = size % GRANULE;
+        (used != 0).then(|| Self {
+            granule: (block + (size - used)).as_ptr(),
+            // SAFETY: the 16 bytes start inside the first row.
+            past_end: unsafe { (&raw const MASKS).cast::<u128>().byte_add(GRANULE - used).read_unaligned() },
+        })
+    }
+
+    /// Writes the canary, and zeros before it.
+    ///
+    /// # Safety
+    /// The granule is accessible through the block's pointer.
+    #[inline(always)]
+    pub unsafe fn initialise(&self) {
+        // SAFETY: passed on from the caller.
+        unsafe { self.granule.write(CANARIES & self.past_end) }
+    }
+
+    /// The bits of the canary that have changed.
+    ///
+    /// # Safety
+    /// As for [`Self::initialise`].
+    #[inline(always)]
+    pub unsafe fn damage(&self) -> u128 {
+        // SAFETY: passed on from the caller.
+        (unsafe { self.granule.read() } ^ CANARIES) & self.past_end
+    }
+}
+
+/// [`Mte::store_tags`], out of line.
+///
+/// # Safety
+/// As for that.
+#[inline(never)]
+pub unsafe fn store_tags(mte: Mte, start: Pointer, length: usize) {
+    // SAFETY: passed on from the caller.
+    unsafe { mte.store_tags(start, length) }
+}
+
+/// Makes the memory of a new block accessible through `block`, and clears it if `zero`.
+///
+/// # Safety
+/// The caller owns the slot, and all of it has tag 0.
+pub unsafe fn open(block: Pointer, size: usize, zero: bool) {
+    // SAFETY: passed on from the caller.
+    unsafe {
+        match tagger_for(size) {
+            Some(mte) if zero => mte.store_tags_and_zero(block, rounded(size)),
+            Some(mte) => store_tags(mte, block, rounded(size)),
+            None if zero => bytes::fill(block, rounded(size), 0),
+            None => {}
+        }
+    }
+}
+
+/// Sets up what guards the edges of an open block, and leaves its contents alone.
+///
+/// # Safety
+/// The caller owns the slot.
+pub unsafe fn seal(slot: Slot, block: Pointer, size: usize) {
+    // SAFETY: the slot has room for its canaries, by `slot_size_for`, and a large one for its fences.
+    unsafe {
+        if let Some(last) = LastGranule::of(block, size) {
+            ignoring_tags(|| last.granule.write(last.granule.read() ^ last.damage()));
+        }
+        if settings().heap.is_none() {
+            outer_canaries(block, size).iter().for_each(|canary| canary.as_ptr::<u128>().write(CANARIES));
+        }
+        if size > LARGEST_TAGGED {
+            set_fences(slot, size, |mte, at| mte.random_tag(at, TagSet::EMPTY));
+            large::close_tail(slot.span, size);
+        }
+    }
+}
+
+/// Gives tag 0 to a block from offset `from` on, and to its fences.
+///
+/// # Safety
+/// The caller owns the slot, and `from` is whole granules.
+pub unsafe fn close(slot: Slot, size: usize, from: usize) {
+    // SAFETY: passed on from the caller.
+    unsafe {
+        if size > LARGEST_TAGGED {
+            set_fences(slot, size, |_, at| at.into());
+        } else if let Some(mte) = settings().heap.or(settings().stack) {
+            // Even an untagged heap holds tags where the program made a stack of it.
+            store_tags(mte, (slot.address() + from).into(), rounded(size).saturating_sub(from));
+        }
+    }
+}
+
+unsafe fn set_fences(slot: Slot, size: usize, tagged: fn(Mte, Address) -> Pointer) {
+    if let Some(mte) = settings().heap {
+        let after = slot.address() + rounded(size);
+        // SAFETY: a span has a spare granule at each end, and the pages up to `fence_end` are open.
+        unsafe {
+            store_tags(mte, tagged(mte, slot.address() - GRANULE), GRANULE);
+            store_tags(mte, tagged(mte, after), large::fence_end(slot.span, size) - after);
+        }
+    }
+}
+
+fn outer_canaries(block: Pointer, size: usize) -> [Pointer; 2] {
+    [block + rounded(size), block.offset(-(GRANULE as isize))]
+}
+
+/// Looks for a changed canary round a sealed block.
+///
+/// # Safety
+/// The block is mapped.
+pub unsafe fn check_canaries(block: &Block) -> Option<Misuse> {
+    let changed =
+        |granule: Pointer, damage: u128| (damage != 0).then(|| granule + damage.trailing_zeros() as usize / 8);
+    // SAFETY: `seal` wrote to the same places.
+    let found = ignoring_tags(|| unsafe {
+        let last = LastGranule::of(block.start, block.size);
+        last.and_then(|last| changed(Pointer::of(last.granule), last.damage())).or_else(|| {
+            let [after, before] = settings().heap.is_none().then(|| outer_canaries(block.start, block.size))?;
+            let check = |canary: Pointer| changed(canary, canary.as_ptr::<u128>().read() ^ CANARIES);
+            check(after).or_else(|| check(before))
+        })
+    })?;
+    Some(Misuse::Overflow { address: found.address(), block: *block })
+}
+
+/// Fills a freed and closed block with poison, unless tags protect it.
+///
+/// # Safety
+/// The caller owns the slot.
+pub unsafe fn poison(slot: Slot, size: usize) {
+    if settings().heap.is_none() {
+        // SAFETY: passed on from the caller.
+        unsafe { bytes::fill(slot.address().into(), rounded(size), POISON) };
+        slot.record.set(slot.record.get().with_poison(true));
+    }
+}
+
+/// Looks for changed poison in a free slot that the caller owns, which need not hold any from now on.
+pub fn take_poison(slot: Slot) -> Option<Misuse> {
+    let owners = slot.record.get();
+    if !owners.is_poisoned() {
+        return None;
+    }
+    slot.record.set(owners.with_poison(false));
+    let block = slot.block(0)?;
+    // SAFETY: a slot is marked as poisoned only while it is mapped.
+    let offset = unsafe { bytes::find_other(block.start, rounded(block.size.min(slot.span.slot_size)), POISON) }?;
+    Some(Misuse::WriteAfterFree { address: slot.address() + offset, block })
+}

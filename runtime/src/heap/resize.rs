@@ -1,0 +1,123 @@
+//! `realloc`. The old block stays whole until nothing can fail any more.
+
+use super::block::{self, Live};
+use super::large::{self, LARGEST_TAGGED};
+use super::protect::{self, rounded};
+use super::{bytes, class, space};
+use memtag_mte::{GRANULE, Pointer};
+
+/// A block up to this size always gets a new tag. A larger one keeps its tag through a small step, since retagging
+/// it each time would make growth quadratic.
+const LARGEST_ALWAYS_RETIRED: usize = 64 << 10;
+/// A step is small if it is under this fraction of the block.
+const SMALL_STEP: usize = 16;
+/// From this size on, a block that creeps out of its slot moves to one with room for half as much again.
+const SMALLEST_WITH_ROOM: usize = 512;
+
+/// Gives the block at `pointer` a new size. `None` means that memory has run out, or that a misuse was reported.
+///
+/// # Safety
+/// If it is a live block, the program is done with the old pointer should this succeed.
+pub unsafe fn resize(pointer: Pointer, size: usize) -> Option<Pointer> {
+    let old = Live::expected_at(pointer)?;
+    if size > block::LARGEST {
+        return None;
+    }
+    let (span, needed) = (old.slot.span, protect::slot_size_for(size, GRANULE));
+    let fits = needed <= span.slot_size && large::open_tail(span, size).is_some();
+    let is_snug = fits && rounded(needed) * 2 > span.slot_size;
+    // SAFETY: passed on from the caller.
+    unsafe {
+        if is_snug && is_small_step(old.block.size, size) {
+            old.check_canaries();
+            return Some(step(&old, size));
+        }
+        if span.is_large() {
+            large::make_writable(span);
+        }
+        old.check_canaries();
+        if is_snug {
+            return renew(&old, size);
+        }
+        let creeps = size >= SMALLEST_WITH_ROOM && size.wrapping_sub(old.block.size) < size / 4;
+        let room = if creeps { size + size / 2 } else { size };
+        let moved = remap(&old, size, room).or_else(|| copy(&old, size, room));
+        moved.or_else(|| if fits { renew(&old, size) } else { None })
+    }
+}
+
+fn is_small_step(from: usize, to: usize) -> bool {
+    from > LARGEST_ALWAYS_RETIRED
+        && from.abs_diff(to) < from / SMALL_STEP
+        && (from > LARGEST_TAGGED) == (to > LARGEST_TAGGED)
+}
+
+/// Moves the end of the block, which keeps its tag.
+unsafe fn step(&Live { slot, block }: &Live, size: usize) -> Pointer {
+    let kept = rounded(block.size.min(size));
+    // SAFETY: the caller owns the block, and has checked that the slot holds `size` bytes.
+    unsafe {
+        protect::close(slot, block.size, kept);
+        if let Some(mte) = protect::tagger_for(size) {
+            protect::store_tags(mte, block.start + kept, rounded(size) - kept);
+        }
+        slot.record.set(slot.record.get().resized(size));
+        slot.note_allocation(size);
+        protect::seal(slot, block.start, size);
+    }
+    block.start
+}
+
+/// Makes the contents a new block in the same slot.
+unsafe fn renew(old: &Live, size: usize) -> Option<Pointer> {
+    old.end()?;
+    // The new tag replaces the old one, as far as it reaches.
+    let replaced = if protect::tagger_for(size).is_some() { rounded(size) } else { 0 };
+    // SAFETY: `end` made the slot ours, and the caller has checked that it holds `size` bytes.
+    unsafe {
+        protect::close(old.slot, old.block.size, replaced);
+        let block = block::begin(old.slot, size, false);
+        protect::seal(old.slot, block, size);
+        Some(block)
+    }
+}
+
+/// Moves the pages of a large block to a new span, which neither copies them nor touches those never used.
+unsafe fn remap(old: &Live, size: usize, room: usize) -> Option<Pointer> {
+    let Live { slot: from, block } = *old;
+    if !from.span.is_large() || size < class::LARGE {
+        return None;
+    }
+    let map =
+        |room| large::map(rounded(protect::slot_size_for(room, GRANULE)), from.address() - from.span.mapping.start);
+    let to = map(room).or_else(|| map(size))?.slot(0)?;
+    // SAFETY: the caller owns the block, and nobody else has seen the new span.
+    unsafe {
+        protect::close(from, block.size, 0);
+        let Some(moved) = large::move_pages(from.span, to.span) else {
+            space::unmap(to.span, 0);
+            protect::open(block.start, block.size, false);
+            protect::seal(from, block.start, block.size);
+            return None;
+        };
+        if old.end().is_some() {
+            space::unmap(from.span, moved);
+        }
+        let block = block::begin(to, size, false);
+        protect::seal(to, block, size);
+        Some(block)
+    }
+}
+
+/// Copies the contents to a new block.
+unsafe fn copy(old: &Live, size: usize, room: usize) -> Option<Pointer> {
+    let slot = block::take_slot(room, GRANULE).or_else(|| block::take_slot_or_trim(size, GRANULE))?;
+    // SAFETY: the new slot is ours, both blocks are whole granules, and the caller is done with the old one.
+    unsafe {
+        let block = block::begin(slot, size, false);
+        protect::ignoring_tags(|| bytes::copy(block, old.block.start, rounded(size.min(old.block.size))));
+        protect::seal(slot, block, size);
+        old.release();
+        Some(block)
+    }
+}

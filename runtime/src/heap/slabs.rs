@@ -1,0 +1,175 @@
+//! The slabs of each size class. Threads take slots from them, and bring them back, in batches.
+
+use super::span::{Shape, Slot, Span};
+use super::{class, page_size, protect, report_any, space};
+use crate::report::Misuse;
+use memtag_mte::{Address, GRANULE};
+use rustix::mm::{Advice, madvise};
+use rustix_futex_sync::Mutex;
+
+/// A class is not swept until slots have come back to this much of its slabs.
+const SWEEP_THRESHOLD: usize = 1 << 20;
+
+pub static CLASSES: [Mutex<Slabs>; class::COUNT] = [const { Mutex::new(Slabs::EMPTY) }; class::COUNT];
+
+/// The slabs of one class.
+#[derive(Default)]
+pub struct Slabs {
+    /// The list of those that have a free slot.
+    open: Option<&'static Span>,
+    /// The slots that threads hold, live or cached.
+    pub taken: usize,
+    /// How far `taken` lies below its peak since the last sweep.
+    idle: usize,
+    /// The length of the dirty slabs.
+    dirty_bytes: usize,
+}
+
+/// Hands up to `count` free slots of `class` to `accept`, in order of address. None at all means no memory.
+#[inline]
+pub fn take(class: usize, count: usize, mut accept: impl FnMut(Slot)) {
+    let mut slabs = CLASSES[class].lock();
+    let mut left = count;
+    while left > 0 {
+        let Some(slab) = slabs.open else {
+            let Some(slab) = space::map(shape_of(class), class::alignment(class)) else { break };
+            slabs.list(slab);
+            continue;
+        };
+        let word = slab.search_from.get();
+        let Some(bits) = slab.taken.get(word) else {
+            slabs.open = slab.next.get();
+            slab.listed.set(false);
+            continue;
+        };
+        while left > 0 {
+            let bit = bits.get().trailing_ones() as usize;
+            let Some(slot) = slab.slot(word * 64 + bit).filter(|_| bit < 64) else {
+                slab.search_from.set(word + 1);
+                break;
+            };
+            bits.set(bits.get() | 1 << bit);
+            accept(slot);
+            left -= 1;
+        }
+    }
+    slabs.taken += count - left;
+    slabs.idle = slabs.idle.saturating_sub(count - left);
+}
+
+/// Takes back free slots of `class`.
+pub fn give(class: usize, addresses: &mut dyn Iterator<Item = Address>) {
+    let mut slabs = CLASSES[class].lock();
+    let mut finding = None;
+    for address in addresses {
+        match Slot::at(address).filter(|slot| slot.span.class == class && is_taken(slot.span, slot.index)) {
+            Some(slot) => slabs.put(slot),
+            None => finding = Some(Misuse::CorruptMetadata { address }),
+        }
+    }
+    // A program that keeps a third of its peak, as one with a garbage collector does, will soon want the rest again.
+    if slabs.dirty_bytes > SWEEP_THRESHOLD && slabs.idle > 2 * slabs.taken {
+        slabs.sweep(&mut finding);
+    }
+    drop(slabs);
+    report_any(finding);
+}
+
+/// Gives every free page back to the kernel, and says whether there may have been any.
+pub fn sweep_all() -> bool {
+    let mut finding = None;
+    let any = CLASSES.iter().fold(false, |any, slabs| slabs.lock().sweep(&mut finding) | any);
+    report_any(finding);
+    any
+}
+
+fn shape_of(class: usize) -> Shape {
+    let (lead, slot_size) = (class::alignment(class), class::slot_size(class));
+    let overhead = lead + GRANULE + page_size();
+    let room = (overhead + 4 * slot_size).next_multiple_of(space::UNIT) - overhead;
+    Shape { class, lead, slot_size, slots: room / slot_size }
+}
+
+fn is_taken(slab: &Span, index: usize) -> bool {
+    slab.taken[index / 64].get() >> (index % 64) & 1 != 0
+}
+
+impl Slabs {
+    const EMPTY: Self = Self { open: None, taken: 0, idle: 0, dirty_bytes: 0 };
+
+    fn list(&mut self, slab: &'static Span) {
+        slab.next.set(self.open.replace(slab));
+        slab.listed.set(true);
+    }
+
+    fn put(&mut self, Slot { span: slab, index, .. }: Slot) {
+        slab.taken[index / 64].update(|bits| bits & !(1 << (index % 64)));
+        slab.search_from.update(|word| word.min(index / 64));
+        if !slab.dirty.replace(true) {
+            self.dirty_bytes += slab.mapping.length;
+        }
+        if !slab.listed.get() {
+            self.list(slab);
+        }
+        self.taken = self.taken.saturating_sub(1);
+        self.idle += 1;
+    }
+
+    /// Unmaps the empty slabs, and discards the free pages of the others. Says whether any was dirty.
+    fn sweep(&mut self, finding: &mut Option<Misuse>) -> bool {
+        let mut rest = self.open.take();
+        while let Some(slab) = rest {
+            rest = slab.next.get();
+            let dirty = slab.dirty.replace(false);
+            if dirty && slab.taken.iter().all(|bits| bits.get() == 0) {
+                forget_poison(slab, 0..slab.records.len(), finding);
+                // SAFETY: no slot is taken, and it has just left the list.
+                unsafe { space::unmap(slab, 0) };
+                continue;
+            }
+            if dirty {
+                discard_free_pages(slab, finding);
+            }
+            self.list(slab);
+        }
+        self.idle = 0;
+        core::mem::take(&mut self.dirty_bytes) != 0
+    }
+}
+
+/// The first slot from `index` on that is `taken`, or not, or else the number of slots.
+fn next_slot(slab: &Span, mut index: usize, taken: bool) -> usize {
+    while let Some(bits) = slab.taken.get(index / 64) {
+        let matches = (if taken { bits.get() } else { !bits.get() }) >> (index % 64);
+        if matches != 0 {
+            index += matches.trailing_zeros() as usize;
+            break;
+        }
+        index = (index | 63) + 1;
+    }
+    index.min(slab.records.len())
+}
+
+fn discard_free_pages(slab: &'static Span, finding: &mut Option<Misuse>) {
+    let mut end = 0;
+    while end < slab.records.len() {
+        let start = next_slot(slab, end, false);
+        end = next_slot(slab, start, true);
+        let low = (slab.first + start * slab.slot_size).align_up(page_size());
+        let high = (slab.first + end * slab.slot_size - protect::front_canary_size()).align_down(page_size());
+        if low < high {
+            forget_poison(slab, start..end, finding);
+            // SAFETY: the pages hold only free slots, whose tag is 0 before and after.
+            let _ = unsafe { madvise(low.as_ptr(), high - low, Advice::LinuxDontNeed) };
+        }
+    }
+}
+
+/// Checks the poison of free slots for the last time.
+fn forget_poison(slab: &'static Span, slots: core::ops::Range<usize>, finding: &mut Option<Misuse>) {
+    if crate::settings().heap.is_none() {
+        for slot in slots.filter_map(|index| slab.slot(index)) {
+            *finding = finding.or(protect::take_poison(slot));
+        }
+    }
+}

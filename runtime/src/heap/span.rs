@@ -1,0 +1,221 @@
+//! The metadata of one mapping, and a handle on one of its slots.
+
+use super::pool::{self, Kind};
+use super::record::Record;
+use super::{class, space};
+use crate::report::Block;
+use core::cell::Cell;
+use core::slice::from_raw_parts;
+use core::sync::atomic::{AtomicU32, AtomicUsize, Ordering::Relaxed};
+use memtag_mte::Address;
+
+/// With this many bits, multiplying by a reciprocal divides every offset in a slab exactly.
+const RECIPROCAL_BITS: u32 = 40;
+
+/// Where a span's slots lie.
+#[derive(Clone, Copy)]
+pub struct Shape {
+    /// The size class, or [`class::COUNT`] for a large block.
+    pub class: usize,
+    /// The bytes before the first slot: at least a granule, which no block ever covers.
+    pub lead: usize,
+    pub slot_size: usize,
+    pub slots: usize,
+}
+
+/// The traces of an owner's allocation and release.
+pub type Traces = [AtomicU32; 2];
+
+/// One mapping. At least one granule at each end of it belongs to no slot.
+#[repr(C)]
+pub struct Span {
+    /// The address of slot 0.
+    pub first: Address,
+    reciprocal: usize,
+    pub records: &'static [Record],
+    pub slot_size: usize,
+    pub class: usize,
+    pub mapping: space::Mapping,
+    /// For each slot, those of its last two owners. Empty unless traces are on.
+    traces: &'static [[Traces; 2]],
+    /// The sizes of a large block's last two owners.
+    large_sizes: [AtomicUsize; 2],
+    /// For a large block: how many bytes at the end of the mapping are `PROT_NONE`.
+    pub closed_tail: Cell<usize>,
+    /// The next span on whichever list holds this one.
+    pub next: Cell<Option<&'static Span>>,
+    /// For a slab: a bit for each slot that a thread has taken.
+    pub taken: &'static [Cell<u64>],
+    /// For a slab: no earlier word of `taken` has a clear bit.
+    pub search_from: Cell<usize>,
+    /// For a slab: whether it is on its class's list.
+    pub listed: Cell<bool>,
+    /// For a slab: whether a slot has come back since it was last swept.
+    pub dirty: Cell<bool>,
+}
+
+// SAFETY: a cell is used only under the lock of the list that holds the span, or by the owner of its large block.
+unsafe impl Sync for Span {}
+
+/// Stands for every span that is gone and forgotten.
+pub static FORGOTTEN: Span = Span::EMPTY;
+
+impl Span {
+    #[allow(clippy::declare_interior_mutable_const, reason = "each use is meant to be a fresh span")]
+    const EMPTY: Self = Self {
+        first: Address::new(0),
+        reciprocal: 0,
+        records: &[],
+        slot_size: 0,
+        class: 0,
+        mapping: space::Mapping::NONE,
+        traces: &[],
+        large_sizes: [AtomicUsize::new(0), AtomicUsize::new(0)],
+        closed_tail: Cell::new(0),
+        next: Cell::new(None),
+        taken: &[],
+        search_from: Cell::new(0),
+        listed: Cell::new(false),
+        dirty: Cell::new(false),
+    };
+
+    /// Makes the metadata for `mapping`: the bits, then the span itself, the records and the traces.
+    pub fn new(shape: Shape, mapping: space::Mapping) -> Option<&'static Self> {
+        let Shape { class, lead, slot_size, slots } = shape;
+        let piece = pool::take(Kind::Span(class), metadata_size(slots))?;
+        let words = slots.div_ceil(64);
+        let span = piece + 8 * words;
+        let records = span + size_of::<Self>() + size_of::<Record>();
+        let traces = records + (slots + 1) * size_of::<Record>();
+        // SAFETY: `metadata_size` has room for each part, zeros are valid for all, and the pool is never unmapped.
+        unsafe {
+            span.as_ptr::<Self>().write(Self {
+                first: mapping.start + lead,
+                reciprocal: if class < class::COUNT { (1usize << RECIPROCAL_BITS).div_ceil(slot_size) } else { 0 },
+                records: from_raw_parts(records.as_ptr(), slots),
+                slot_size,
+                class,
+                mapping,
+                traces: from_raw_parts(traces.as_ptr(), if crate::settings().traces { slots } else { 0 }),
+                taken: from_raw_parts(piece.as_ptr(), words),
+                ..Self::EMPTY
+            });
+            Some(&*span.as_ptr())
+        }
+    }
+
+    /// Gives the metadata back to the pool.
+    ///
+    /// # Safety
+    /// No list holds the span, and the map no longer leads to it.
+    pub unsafe fn discard(&self) {
+        // SAFETY: `new` took that piece, and began it with the bits.
+        unsafe { pool::give(Kind::Span(self.class), Address::of(self.taken.as_ptr()), self.metadata_size()) }
+    }
+
+    /// The memory that its metadata takes.
+    pub fn metadata_size(&self) -> usize {
+        metadata_size(self.records.len())
+    }
+
+    /// Whether it is the mapping of one large block.
+    pub fn is_large(&self) -> bool {
+        self.class == class::COUNT
+    }
+
+    /// Whether its fields agree with one another, and with the map that led from `address` to it.
+    pub fn is_sound_at(&self, address: Address) -> bool {
+        let slots_end = self.first + self.records.len().wrapping_mul(self.slot_size);
+        self.mapping.reserves(address)
+            && self.mapping.start < self.first
+            && slots_end < self.mapping.end()
+            && Address::of(self.records.as_ptr()) == Address::of(self) + size_of::<Self>() + size_of::<Record>()
+    }
+
+    /// Slot number `index`.
+    #[inline(always)]
+    pub fn slot(&'static self, index: usize) -> Option<Slot> {
+        Some(Slot { span: self, index, record: self.records.get(index)? })
+    }
+}
+
+fn metadata_size(slots: usize) -> usize {
+    let traces = if crate::settings().traces { size_of::<[Traces; 2]>() } else { 0 };
+    8 * slots.div_ceil(64) + size_of::<Span>() + (slots + 2) * size_of::<Record>() + slots * traces
+}
+
+/// One slot of a span.
+#[derive(Clone, Copy)]
+pub struct Slot {
+    pub span: &'static Span,
+    pub index: usize,
+    pub record: &'static Record,
+}
+
+impl Slot {
+    /// The slot that starts exactly at `address`, which may be any number at all.
+    #[inline(always)]
+    pub fn at(address: Address) -> Option<Self> {
+        let span = space::span_at(address)?;
+        let slot = span.slot((address - span.first).wrapping_mul(span.reciprocal) >> RECIPROCAL_BITS)?;
+        (slot.address() == address).then_some(slot)
+    }
+
+    /// The slot that holds `address`.
+    pub fn holding(address: Address) -> Option<Self> {
+        let span = space::span_at(address).filter(|span| span.is_sound_at(address))?;
+        span.slot((address - span.first).checked_div(span.slot_size)?)
+    }
+
+    /// Where it starts.
+    #[inline(always)]
+    pub fn address(self) -> Address {
+        self.span.first + self.index * self.span.slot_size
+    }
+
+    /// Its latest owner for an `age` of 0, and the one before for 1.
+    pub fn block(self, age: usize) -> Option<Block> {
+        let owners = if age == 0 { self.record.get() } else { self.record.get().earlier() };
+        let trace = |event: usize| self.traces().map_or(0, |traces| traces[age][event].load(Relaxed));
+        owners.is_used().then(|| Block {
+            start: self.address().with_tag(owners.tag()),
+            size: if self.span.is_large() { self.span.large_sizes[age].load(Relaxed) } else { owners.size() },
+            live: owners.is_live(),
+            allocated_by: trace(0),
+            freed_by: trace(1),
+        })
+    }
+
+    /// Moves what the record has no room for from the latest owner to the one before.
+    pub fn age(self) {
+        let [latest, earlier] = &self.span.large_sizes;
+        if self.span.is_large() {
+            earlier.store(latest.load(Relaxed), Relaxed);
+        }
+        if let Some([latest, earlier]) = self.traces() {
+            latest.iter().zip(earlier).for_each(|(from, to)| to.store(from.load(Relaxed), Relaxed));
+        }
+    }
+
+    /// Notes that the latest owner was allocated, or resized, here and now.
+    pub fn note_allocation(self, size: usize) {
+        if self.span.is_large() {
+            self.span.large_sizes[0].store(size, Relaxed);
+        }
+        if let Some([[allocated_by, freed_by], _]) = self.traces() {
+            allocated_by.store(crate::report::trace::capture(), Relaxed);
+            freed_by.store(0, Relaxed);
+        }
+    }
+
+    /// Notes that the latest owner was freed here and now.
+    pub fn note_release(self) {
+        if let Some([[_, freed_by], _]) = self.traces() {
+            freed_by.store(crate::report::trace::capture(), Relaxed);
+        }
+    }
+
+    fn traces(self) -> Option<&'static [Traces; 2]> {
+        self.span.traces.get(self.index)
+    }
+}
