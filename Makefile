@@ -8,7 +8,7 @@
 CARGO := scripts/cargo
 TARGET := aarch64-unknown-linux-gnu
 CROSS := --profile loader --target $(TARGET) -Zbuild-std=core,alloc -Zbuild-std-features=compiler-builtins-mem
-LLD = $(firstword $(shell for name in ld.lld-22 ld.lld-19 ld.lld-21 ld.lld-20 ld.lld; do command -v $$name; done))
+LLD = $(firstword $(shell for name in ld.lld-22 ld.lld-19 ld.lld-21 ld.lld-20 ld.lld; do command -v $$name || :; done))
 
 # These build only for AArch64. All other crates build for the host.
 TARGET_CRATES := ld-memtag memtag-mte memtag-runtime
