@@ -3,9 +3,16 @@
 # make test       all tests; FILTER=TEXT runs only the suites' tests whose names contain TEXT
 # make lint       rustfmt, clippy and shellcheck
 # make bench      figures beside the peers'; ROWS=TEXT chooses rows
+# make test-slow  real projects with their own tests, and installation from a tarball and from a clone
+# make install    into $(DESTDIR)$(PREFIX); `make uninstall` undoes it
+# make dist       a tarball of the source, in build/
 # Each installs the Debian packages that it lacks (scripts/setup).
 
+PREFIX ?= /usr/local
+VERSION = $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
+
 CARGO := scripts/cargo
+export CARGO_TARGET_DIR := target
 TARGET := aarch64-unknown-linux-gnu
 CROSS := --profile loader --target $(TARGET) -Zbuild-std=core,alloc -Zbuild-std-features=compiler-builtins-mem
 LLD = $(firstword $(shell for name in ld.lld-22 ld.lld-19 ld.lld-21 ld.lld-20 ld.lld; do command -v $$name || :; done))
@@ -14,11 +21,11 @@ LLD = $(firstword $(shell for name in ld.lld-22 ld.lld-19 ld.lld-21 ld.lld-20 ld
 TARGET_CRATES := ld-memtag memtag-mte memtag-runtime
 HOST_CRATES := --workspace $(addprefix --exclude ,$(TARGET_CRATES))
 TOOLS := memtag-cc memtag-c++ memtag-run
-SCRIPTS := .ci/run examples/demo $(wildcard scripts/*)
+SCRIPTS := .ci/run examples/demo tests/slow/installation tests/slow/projects $(wildcard scripts/*)
 
 sources = Cargo.toml Cargo.lock .cargo/config.toml $(shell find $(1) -type f)
 
-.PHONY: all loader tools demo test lint bench clean setup-build setup-test setup-lint
+.PHONY: all loader tools demo test test-slow lint bench install uninstall dist clean
 .DELETE_ON_ERROR:
 # Cargo is parallel by itself, and apt cannot be.
 .NOTPARALLEL:
@@ -27,16 +34,15 @@ all: tools loader
 loader: build/lib/ld-memtag.so
 tools: $(addprefix build/bin/,$(TOOLS))
 
-setup-build setup-test setup-lint:
-	@scripts/setup $(@:setup-%=%)
-
-# RUSTC_BOOTSTRAP admits -Zbuild-std. The source itself is stable Rust.
-build/lib/ld-memtag.so: $(call sources,elf linker-script loader mte options runtime) | setup-build
-	RUSTC_BOOTSTRAP=1 $(CARGO) build $(CROSS) -p ld-memtag
+# RUSTC_BOOTSTRAP admits -Zbuild-std. The source itself is stable Rust. RUSTFLAGS would hide .cargo/config.toml.
+build/lib/ld-memtag.so: $(call sources,elf linker-script loader mte options runtime)
+	@scripts/setup
+	env -u RUSTFLAGS RUSTC_BOOTSTRAP=1 $(CARGO) build $(CROSS) -p ld-memtag
 	@mkdir -p $(@D)
 	$(LLD) @linker-script/link.args target/$(TARGET)/loader/libld_memtag.a -o $@
 
-build/bin/memtag-cc: $(call sources,tools/cc) | setup-build
+build/bin/memtag-cc: $(call sources,tools/cc)
+	@scripts/setup
 	$(CARGO) build --release -p memtag-cc
 	install -D target/release/memtag-cc $@
 
@@ -44,18 +50,26 @@ build/bin/memtag-c++: build/bin/memtag-cc
 	install $< $@
 
 # Static, so that LD_PRELOAD and its kin reach only the program that they are meant for.
-build/bin/memtag-run: $(call sources,options qemu tools/run) | setup-build
+build/bin/memtag-run: $(call sources,options qemu tools/run)
+	@scripts/setup
 	$(CARGO) rustc --release -p memtag-run --bin memtag-run -- -Ctarget-feature=+crt-static
 	install -D target/release/memtag-run $@
 
 demo: all
 	@examples/demo
 
-test: setup-test all
+test: all
+	@scripts/setup test
 	$(if $(FILTER),,$(CARGO) test $(HOST_CRATES) --exclude memtag-tests && $(CARGO) test -p memtag-tests --lib)
 	$(CARGO) test -p memtag-tests --test suites -- $(FILTER)
 
-lint: setup-lint
+test-slow: all dist
+	@scripts/setup test
+	tests/slow/projects
+	tests/slow/installation build/ld-memtag-$(VERSION).tar.gz
+
+lint:
+	@scripts/setup lint
 	$(CARGO) fmt --all --check
 	$(CARGO) clippy $(HOST_CRATES) --all-targets -- -D warnings
 	RUSTC_BOOTSTRAP=1 $(CARGO) clippy $(CROSS) $(addprefix -p ,$(TARGET_CRATES)) -- -D warnings
@@ -63,6 +77,29 @@ lint: setup-lint
 
 bench: all
 	$(CARGO) run -p memtag-bench -- $(ROWS)
+
+# The tools find the loader as ../lib/ld-memtag.so, so the prefix can be moved but its layout is fixed.
+ROOT = '$(subst ','\'',$(DESTDIR)$(PREFIX:~/%=$(HOME)/%))'
+PAGES := man1/memtag-cc.1 man1/memtag-c++.1 man1/memtag-run.1 man8/ld-memtag.so.8
+
+install: all
+	install -D -m 755 -t $(ROOT)/bin $(addprefix build/bin/,$(TOOLS))
+	install -D -m 755 -t $(ROOT)/lib build/lib/ld-memtag.so
+	install -D -m 644 -t $(ROOT)/share/man/man1 man/*.1
+	install -D -m 644 -t $(ROOT)/share/man/man8 man/*.8
+	install -D -m 644 -t $(ROOT)/share/doc/ld-memtag LICENSE-* $(wildcard README.md)
+	install -D -m 644 -t $(ROOT)/share/doc/ld-memtag/docs docs/*.md
+	install -D -m 644 -t $(ROOT)/share/doc/ld-memtag/examples examples/*.*
+
+uninstall:
+	rm -f $(foreach file,$(addprefix bin/,$(TOOLS)) lib/ld-memtag.so $(addprefix share/man/,$(PAGES)),$(ROOT)/$(file))
+	rm -rf $(ROOT)/share/doc/ld-memtag
+
+# In a checkout, the files that git tracks; in an unpacked tarball, all that came with it.
+dist:
+	@mkdir -p build
+	$(if $(wildcard .git),git ls-files,find . -path ./build -prune -o -name target -prune -o ! -type d -printf '%P\n') | \
+	    tar -czf build/ld-memtag-$(VERSION).tar.gz --owner=0 --group=0 --transform='s|^|ld-memtag-$(VERSION)/|S' -T -
 
 clean:
 	rm -rf build target

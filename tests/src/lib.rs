@@ -7,6 +7,7 @@ mod glibc;
 mod outcome;
 mod pattern;
 mod run;
+pub mod workloads;
 
 pub use compile::{Compiler, build_cached};
 pub use glibc::Glibc;

@@ -1,6 +1,10 @@
 //! The end-to-end tests: the programs under `tests/programs/`, and the functions in the files beside this one.
 
+mod build_systems;
+mod compiler;
+mod installation;
 mod lanes;
+mod workloads;
 
 use libtest_mimic::{Arguments, Trial};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
@@ -9,6 +13,10 @@ use std::process::ExitCode;
 /// The slowest come first, so that both jobs stay busy to the end.
 const SUITES: &[fn() -> Vec<Trial>] = &[
     // One line a suite.
+    workloads::trials,
+    build_systems::trials,
+    compiler::trials,
+    installation::trials,
     lanes::trials,
 ];
 

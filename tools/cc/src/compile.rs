@@ -80,6 +80,6 @@ fn run_in_two_steps(mut job: Job, action: &str, build: &Build) -> Result<bool> {
     // The driver ends with `-x LANGUAGE FILE`.
     second.arguments.truncate(second.arguments.len() - 2);
     second.append(["ir".as_ref(), module.as_os_str()]);
-    second.append(["-disable-llvm-passes", "-Wno-override-module"]);
+    second.append(["-disable-llvm-passes", "-Wno-override-module", "-Wno-unknown-warning-option"]);
     second.run(build)
 }
