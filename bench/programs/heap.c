@@ -12,7 +12,9 @@ static long count, size;
 
 static char *touched(char *block) {
     if (!block) errx(1, "out of memory");
-    *(volatile char *)block = 1;
+    *block = 1;
+    // Keeps the optimiser from dropping the block, or what was written to it.
+    __asm__ volatile("" : : "r"(block) : "memory");
     return block;
 }
 

@@ -9,6 +9,7 @@ use memtag_qemu::{Hardware, Kernel, Machine, Session};
 use memtag_tests::{Compiler, Outcome, Run, build_cached, loader, project};
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
+use std::time::Instant;
 
 const ROOT: &str = "/dev/shm/root";
 
@@ -72,7 +73,8 @@ impl Guest {
     fn run(&mut self, run: Run) -> Result<Outcome> {
         let launch = run.launch()?;
         let outcome = Outcome::capture(format!("{:?}", launch.arguments), &run.input, |streams| {
-            self.machine.run(&launch, Session { user: Some(0), ..Session::new(streams) })
+let deadline = Some(Instant::now() + run.time_limit);
+            self.machine.run(&launch, Session { deadline, user: Some(0), ..Session::new(streams) })
         })?;
         outcome.succeeded().cloned()
     }
