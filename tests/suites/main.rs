@@ -4,6 +4,8 @@ mod build_systems;
 mod compiler;
 mod installation;
 mod lanes;
+mod memtag_run;
+mod vm;
 mod workloads;
 
 use libtest_mimic::{Arguments, Trial};
@@ -17,7 +19,9 @@ const SUITES: &[fn() -> Vec<Trial>] = &[
     build_systems::trials,
     compiler::trials,
     installation::trials,
+    vm::trials,
     lanes::trials,
+    memtag_run::trials,
 ];
 
 fn main() -> anyhow::Result<ExitCode> {
