@@ -91,7 +91,7 @@ fn start(
     let program = build_cached(&format!("bench/{name}-{}", peer.flavour()), commands)?.join("program");
     let mut instructions = |program: PathBuf| {
         let program = guest.install(&program)?;
-        guest.measure(peer, 3, &[&program], b"").map(|cost| cost.instructions)
+        guest.measure(peer, 3, &[&program]).map(|cost| cost.instructions)
     };
     Ok(instructions(program)? - instructions(peer.build_program("empty.c")?)?)
 }

@@ -56,11 +56,11 @@ impl Guest {
         Ok(format!("/{}", file.strip_prefix(folder.with_file_name(""))?.display()))
     }
 
-    /// The median cost of `rounds` runs of a command inside the guest. The first run gets `input`.
-    pub fn measure(&mut self, peer: Peer, rounds: usize, command: &[&str], input: &[u8]) -> Result<Cost> {
+    /// The median cost of `rounds` runs of a command inside the guest.
+    pub fn measure(&mut self, peer: Peer, rounds: usize, command: &[&str]) -> Result<Cost> {
         let mut run = Run::new(&self.measure).args([ROOT, &rounds.to_string()]).args(peer.loader()).args(command);
         run.environment = peer.variable().into_iter().map(|(name, value)| (name.into(), value.into())).collect();
-        let outcome = self.run(run.input(input))?;
+        let outcome = self.run(run)?;
         let median = |column: usize| {
             let lines = outcome.stderr.lines().filter_map(|line| line.strip_prefix("measured "));
             let mut values: Vec<f64> = lines.filter_map(|line| line.split(' ').nth(column)?.parse().ok()).collect();
@@ -72,8 +72,8 @@ impl Guest {
 
     fn run(&mut self, run: Run) -> Result<Outcome> {
         let launch = run.launch()?;
-        let outcome = Outcome::capture(format!("{:?}", launch.arguments), &run.input, |streams| {
-let deadline = Some(Instant::now() + run.time_limit);
+        let outcome = Outcome::capture(format!("{:?}", launch.arguments), b"", |streams| {
+            let deadline = Some(Instant::now() + run.time_limit);
             self.machine.run(&launch, Session { deadline, user: Some(0), ..Session::new(streams) })
         })?;
         outcome.succeeded().cloned()

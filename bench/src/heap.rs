@@ -13,7 +13,7 @@ pub type Work = (&'static str, u32, u32);
 
 fn run(guest: &mut Guest, peer: Peer, (work, times, size): Work) -> Result<Cost> {
     let program = guest.install(&peer.build_program("heap.c")?)?;
-    let cost = guest.measure(peer, 1, &[&program, work, &times.to_string(), &size.to_string()], b"")?;
+    let cost = guest.measure(peer, 1, &[&program, work, &times.to_string(), &size.to_string()])?;
     let is_tagged = cost.output.split_whitespace().last() == Some("tagged");
     ensure!(is_tagged == peer.tags_heap(), "{}: the heap is {}", peer.name(), cost.output.trim());
     Ok(cost)
@@ -23,10 +23,6 @@ fn run(guest: &mut Guest, peer: Peer, (work, times, size): Work) -> Result<Cost>
 pub fn net_cost(guest: &mut Guest, peer: Peer, work: Work) -> Result<Cost> {
     let cost = run(guest, peer, work)?;
     Ok(Cost { instructions: cost.instructions - run(guest, peer, (work.0, 0, work.2))?.instructions, ..cost })
-}
-
-fn table(title: &str, peers: &[Peer]) -> Table {
-    Table::new(title, &peers.iter().map(|peer| peer.name()).collect::<Vec<_>>())
 }
 
 /// Prints a row of each peer's instructions per step and peak memory, and returns those.
@@ -41,7 +37,7 @@ fn compare(guest: &mut Guest, table: &mut Table, peers: &[Peer], name: &str, wor
 /// `free` and `malloc` of a random one of 4096 live blocks.
 pub fn targets(guest: &mut Guest, choice: &Choice) -> Result<Vec<Target>> {
     let peers = Peer::chosen(&PEERS, choice);
-    let mut table = table("Instructions per `free` + `malloc`, peak memory", &peers);
+    let mut table = Table::of_peers("Instructions per `free` + `malloc`, peak memory", &peers);
     let mut targets = Vec::new();
     for (name, size) in
         [("malloc/1-128", 128), ("malloc/1-4096", 4096)].into_iter().filter(|(name, _)| choice.wants(name))
@@ -69,7 +65,7 @@ pub fn patterns(guest: &mut Guest, choice: &Choice) -> Result<()> {
         ("threads/hand-over", ("hand-over", 200_000, 256)),
     ];
     let peers = Peer::chosen(&PEERS, choice);
-    let mut table = table("Instructions per step, peak memory", &peers);
+    let mut table = Table::of_peers("Instructions per step, peak memory", &peers);
     for (name, work) in rows.into_iter().filter(|(name, _)| choice.wants(name)) {
         compare(guest, &mut table, &peers, name, work)?;
     }
@@ -83,7 +79,7 @@ pub fn flatness(guest: &mut Guest, choice: &Choice) -> Result<()> {
         ("flat/10k-threads", ("watch-threads", 10_000, 1024)),
     ];
     let peers = [Peer::Ours, Peer::Glibc];
-    let mut table = table("Resident KiB after 10%, 50% and 100%", &peers);
+    let mut table = Table::of_peers("Resident KiB after 10%, 50% and 100%", &peers);
     for (name, work) in rows.into_iter().filter(|(name, _)| choice.wants(name)) {
         let mut cell = |peer| {
             let output = run(guest, peer, work)?.output;

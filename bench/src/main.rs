@@ -6,6 +6,7 @@ mod growth;
 mod guest;
 mod heap;
 mod peer;
+mod real_programs;
 mod start_up;
 mod table;
 
@@ -38,6 +39,7 @@ fn main() -> Result<()> {
 
     let mut targets = start_up::targets(guest, &choice)?;
     targets.extend(heap::targets(guest, &choice)?);
+    real_programs::measure(guest, &choice)?;
     heap::patterns(guest, &choice)?;
     heap::flatness(guest, &choice)?;
     growth::measure(guest, &choice)?;

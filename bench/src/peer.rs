@@ -4,7 +4,6 @@ use crate::Choice;
 use anyhow::Result;
 use memtag_qemu::debian;
 use memtag_tests::{Compiler, build_cached, project};
-use std::ffi::OsString;
 use std::path::PathBuf;
 
 /// Debian 12's arm64 packages: glibc, curl with its libraries, Scudo and AddressSanitizer.
@@ -33,7 +32,7 @@ impl Peer {
     pub fn name(self) -> &'static str {
         match self {
             Self::Ours => "ld-memtag",
-            Self::OursFullyTagged => "ld-memtag, `memtag-cc`",
+            Self::OursFullyTagged => "ld-memtag, fully tagged",
             Self::Glibc => "glibc",
             Self::GlibcTagged => "glibc, tagged",
             Self::Scudo => "Scudo, tagged",
@@ -81,27 +80,22 @@ impl Peer {
         }
     }
 
-    /// Builds a file of `bench/programs`.
-    pub fn build_program(self, file: &str) -> Result<PathBuf> {
-        let source = project("bench/programs").join(file);
-        self.build(file, file.ends_with(".cc"), [source.into()])
+    /// The flags with which [`Self::compiler`] builds a program for the peer.
+    pub fn flags(self) -> Result<Vec<String>> {
+        let (flags, runtime): (&[&str], _) = match self {
+            Self::Scudo => (&["-O2", "-DTURN_ON_MTE", "-lstdc++"], "scudo_standalone"),
+            Self::Asan => (&["-O2", "-fsanitize=address", "-fno-sanitize-link-runtime", "-lm", "-lresolv"], "asan"),
+            _ => return Ok(vec!["-O2".into()]),
+        };
+        let archive = tree()?.join(format!("usr/lib/llvm-19/lib/clang/19/lib/linux/libclang_rt.{runtime}-aarch64.a"));
+        let link = format!("-Wl,--export-dynamic,--whole-archive,{},--no-whole-archive", archive.display());
+        Ok(flags.iter().map(ToString::to_string).chain([link]).collect())
     }
 
-    /// Builds a program at -O2 from sources and flags, in a folder of its own.
-    pub fn build(self, name: &str, is_cxx: bool, arguments: impl IntoIterator<Item = OsString>) -> Result<PathBuf> {
-        let mut command = if is_cxx { self.compiler().cxx() } else { self.compiler().c() };
-        command.args(["-O2", "-pthread", "-o", "program"]).args(arguments);
-        let (flags, runtime): (&[&str], _) = match self {
-            Self::Scudo => (&["-DTURN_ON_MTE", "-lstdc++"], Some("scudo_standalone")),
-            Self::Asan => (&["-fsanitize=address", "-fno-sanitize-link-runtime", "-lm", "-lresolv"], Some("asan")),
-            _ => (&[], None),
-        };
-        if let Some(runtime) = runtime {
-            let archive =
-                tree()?.join(format!("usr/lib/llvm-19/lib/clang/19/lib/linux/libclang_rt.{runtime}-aarch64.a"));
-            command.arg("-Wl,--whole-archive").arg(archive).arg("-Wl,--no-whole-archive,--export-dynamic");
-        }
-        command.args(flags);
-        Ok(build_cached(&format!("bench/{name}-{}", self.flavour()), [command])?.join("program"))
+    /// Builds a file of `bench/programs`, in a folder of its own.
+    pub fn build_program(self, file: &str) -> Result<PathBuf> {
+        let mut command = self.compiler().on(&project("bench/programs").join(file));
+        command.args(["-pthread", "-o", "program"]).args(self.flags()?);
+        Ok(build_cached(&format!("bench/{file}-{}", self.flavour()), [command])?.join("program"))
     }
 }

@@ -24,7 +24,7 @@ pub fn targets(guest: &mut Guest, choice: &Choice) -> Result<Vec<Target>> {
         let mut instructions = |peer: Peer| {
             let program = source.map(|source| guest.install(&peer.build_program(source)?)).transpose()?;
             let command = program.as_deref().map_or(vec!["/usr/bin/curl", "-V"], |program| vec![program]);
-            guest.measure(peer, ROUNDS, &command, b"").map(|cost| cost.instructions)
+            guest.measure(peer, ROUNDS, &command).map(|cost| cost.instructions)
         };
         targets.push(Target { name: name.into(), ours: instructions(ours)?, peer: instructions(Peer::Glibc)?, goals });
     }

@@ -1,5 +1,7 @@
 //! Markdown tables, printed a row at a time.
 
+use crate::peer::Peer;
+
 /// A table whose heading appears with its first row.
 pub struct Table {
     heading: Option<String>,
@@ -9,6 +11,10 @@ impl Table {
     pub fn new(title: &str, columns: &[&str]) -> Self {
         let rule = "|---".repeat(columns.len() + 1);
         Self { heading: Some(format!("\n| {title} | {} |\n{rule}|", columns.join(" | "))) }
+    }
+
+    pub fn of_peers(title: &str, peers: &[Peer]) -> Self {
+        Self::new(title, &peers.iter().map(|peer| peer.name()).collect::<Vec<_>>())
     }
 
     pub fn row(&mut self, name: &str, cells: &[String]) {
