@@ -214,7 +214,8 @@ fn refusals_say_why() -> Result<()> {
         ("memtag-cc main.c -fsanitize-memtag-mode=fast", "must be sync or async"),
         ("memtag-cc absent.c", "no such file or directory: 'absent.c'"),
         ("echo @loop >loop; memtag-cc @loop", "@loop: response files are nested"),
-        ("MEMTAG_CLANG=absent memtag-cc main.c", "cannot run absent"),
+        ("MEMTAG_CLANG=absent memtag-cc main.c", "absent: no such clang"),
+        ("MEMTAG_CLANG=memtag-cc memtag-cc main.c", "memtag-cc: no such clang"),
     ] {
         folder.try_sh(script)?.exited(1)?.stderr_has(reason)?;
     }

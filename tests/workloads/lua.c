@@ -5,9 +5,12 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+// Lua itself has no writable global to tag.
+lua_State *lua;
+
 int main(int argc, char **argv) {
     if (argc < 2) return fputs("usage: lua FILE [SCALE]\n", stderr), 2;
-    lua_State *lua = luaL_newstate();
+    lua = luaL_newstate();
     luaL_openlibs(lua);
     int failed = luaL_loadfile(lua, argv[1]);
     if (!failed) {

@@ -66,7 +66,8 @@ fn run() -> Result<bool> {
         let output = job.value_of("-o").map(OsString::from);
         if missing.iter().flatten().any(|file| job.arguments.contains(file)) || !carry_out(job, &build)? {
             // An old file must not pass for the new one.
-            if let Some(old) = output.as_ref().filter(|file| *file != "-" && Path::new(file).is_file()) {
+            let is_plain_file = |file| std::fs::symlink_metadata(file).is_ok_and(|file| file.is_file());
+            if let Some(old) = output.as_ref().filter(|&file| file != "-" && is_plain_file(file)) {
                 let _ = std::fs::remove_file(old);
             }
             missing.push(output);

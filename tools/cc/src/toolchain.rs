@@ -20,7 +20,7 @@ impl Toolchain {
         let this = std::env::current_exe().context("cannot find this program's own file")?;
         let prefix = this.ancestors().nth(2).unwrap_or(Path::new("/"));
         let clang = match std::env::var_os("MEMTAG_CLANG").filter(|name| !name.is_empty()) {
-            Some(name) => name.into(),
+            Some(name) => on_path(&name).with_context(|| format!("MEMTAG_CLANG: {}: no such clang", name.display()))?,
             None => CLANGS
                 .into_iter()
                 .find_map(on_path)
@@ -31,6 +31,10 @@ impl Toolchain {
     }
 }
 
-fn on_path(name: &str) -> Option<PathBuf> {
-    std::env::split_paths(&std::env::var_os("PATH")?).map(|folder| folder.join(name)).find(|file| file.is_file())
+/// The program with this name or path. Links that make this program pose as clang are passed over.
+fn on_path(name: impl AsRef<Path>) -> Option<PathBuf> {
+    let name = name.as_ref();
+    let folders = if name.components().count() > 1 { ".".into() } else { std::env::var_os("PATH")? };
+    let is_clang = |file: PathBuf| file.is_file() && !file.ends_with("memtag-cc") && !file.ends_with("memtag-c++");
+    std::env::split_paths(&folders).map(|folder| folder.join(name)).find(|file| file.canonicalize().is_ok_and(is_clang))
 }
