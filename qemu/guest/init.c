@@ -65,6 +65,12 @@ static void raise_loopback(void) {
     close(control);
 }
 
+// A machine that counts instructions has none.
+static void start_second_cpu(void) {
+    int online = open("/sys/devices/system/cpu/cpu1/online", O_WRONLY);
+    if (online >= 0) MUST(write_all(online, "1", 1)), close(online);
+}
+
 // The port appears some time after its driver, under a name that depends on the device's slot.
 static int open_port(void) {
     for (int attempt = 0; attempt < 6000; attempt++, usleep(10000)) {
@@ -81,5 +87,6 @@ int main(int count, char **arguments) {
     load_modules();
     raise_loopback();
     mount_host();
+    start_second_cpu();
     serve(open_port());
 }

@@ -83,9 +83,12 @@ impl Machine {
     }
 }
 
-/// A panic ends QEMU. The rest leaves out work that a short-lived guest has no use for.
-const KERNEL_ARGUMENTS: &str = "console=ttyAMA0 quiet hostname=localhost panic=-1 oops=panic nokaslr rodata=off mitigations=off cryptomgr.notests \
-    lsm=capability audit=0 initcall_blacklist=tracer_init_tracefs,ftrace_check_for_weak_functions,trace_eval_init";
+/// A panic ends QEMU. The rest shortens the boot: init starts the second CPU, because the kernel is slow to patch its
+/// own code with two, and a short-lived guest has no use for self-tests, tracing or hardening against its user.
+const KERNEL_ARGUMENTS: &str = "console=ttyAMA0 quiet hostname=localhost panic=-1 oops=panic \
+    maxcpus=1 nokaslr rodata=off mitigations=off swiotlb=noforce cryptomgr.notests lsm=capability audit=0 \
+    initcall_blacklist=tracer_init_tracefs,ftrace_check_for_weak_functions,trace_eval_init,crypto_kdf108_init,\
+    cubictcp_register,slab_sysfs_init";
 
 /// Debian 13's QEMU 10, run on its own libraries. Older ones fault falsely on `DC ZVA` with a tagged pointer.
 fn emulator() -> Result<Command> {
