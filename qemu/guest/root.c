@@ -8,12 +8,13 @@
 #include <sys/mount.h>
 #include <sys/stat.h>
 #include <sys/wait.h>
+#include <unistd.h>
 
 #define FORMAT(buffer, ...) (snprintf(buffer, sizeof buffer, __VA_ARGS__), buffer)
 
 void mount_host(void) {
     MUST(mkdir("/host", 0755));
-    MUST(mount("host", "/host", "9p", 0, "trans=virtio,version=9p2000.L,msize=512000,cache=loose,noxattr"));
+    MUST(mount("host", "/host", "virtiofs", 0, NULL));
     // The host's own /bin/sh cannot run here, and system() and popen() need one.
     MUST(mkdir("/tools", 0755));
     pid_t child;
@@ -40,17 +41,34 @@ static void add_layer(struct layers *layers, const char *base, const char *name)
     *layers->end = 0;
 }
 
+static void mount_layers(const struct layers *layers, const char *target) {
+    if (layers->count > 1) must(mount("overlay", target, "overlay", MS_RDONLY, layers->options), layers->options);
+}
+
 // Lays the sysroot's top-level folder `name` over the host's, which makes it read-only.
 static void overlay(const char *root, const char *sysroot, const char *name) {
     char path[PATH_MAX];
     struct layers layers = {0};
-    add_layer(&layers, FORMAT(path, "/host%s", sysroot), name);
+    add_layer(&layers, sysroot, name);
     // On most hosts these are links into /usr, so the mount will hide the sysroot's folder there.
-    if (strcmp(name, "usr") && strcmp(name, "etc")) add_layer(&layers, FORMAT(path, "/host%s/usr", sysroot), name);
+    if (strcmp(name, "usr") && strcmp(name, "etc")) add_layer(&layers, FORMAT(path, "%s/usr", sysroot), name);
     if (!strcmp(name, "bin")) add_layer(&layers, "", "tools");
     add_layer(&layers, "/host", name);
-    if (layers.count > 1)
-        must(mount("overlay", FORMAT(path, "%s/%s", root, name), "overlay", MS_RDONLY, layers.options), layers.options);
+    mount_layers(&layers, FORMAT(path, "%s/%s", root, name));
+}
+
+// The folder in which init sees a sysroot. One layer must not lie inside another, so a sysroot that is under /usr and
+// has a /usr of its own is first made a file system of its own.
+static const char *view_of(const char *sysroot, const char *root) {
+    static char view[PATH_MAX];
+    if (strncmp(sysroot, "/usr/", 5) || access(FORMAT(view, "/host%s/usr", sysroot), F_OK))
+        return FORMAT(view, "/host%s", sysroot);
+    struct layers layers = {0};
+    MUST(mkdir(FORMAT(view, "%s-view", root), 0755));
+    add_layer(&layers, "/host", sysroot);
+    add_layer(&layers, view, ".");
+    mount_layers(&layers, view);
+    return view;
 }
 
 static int bind_under(const char *root, const char *base, const char *folder) {
@@ -68,8 +86,9 @@ const char *root_for(const char *sysroot) {
     MUST(mkdir(FORMAT(root, "/root%d", count++), 0755));
 
     MUST(mount("/host", root, NULL, MS_BIND, NULL));
+    const char *view = view_of(sysroot, root);
     for (const char **name = (const char *[]){"etc", "usr", "lib", "bin", "sbin", NULL}; *name; name++)
-        overlay(root, sysroot, *name);
+        overlay(root, view, *name);
     // People work in these two, so they stay writable where the host has them.
     bind_under(root, "/host", "/usr/local");
     bind_under(root, "/host", "/usr/src");

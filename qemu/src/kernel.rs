@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 const INIT: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/init"));
 
 /// What the guest needs to reach the host. Those that a kernel has built in have no file.
-const MODULES: [&str; 5] = ["virtio_mmio", "virtio_console", "9pnet_virtio", "9p", "overlay"];
+const MODULES: [&str; 4] = ["virtio_mmio", "virtio_console", "virtiofs", "overlay"];
 
 /// A kernel to boot.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -3,10 +3,10 @@
 use crate::{Kernel, Launch, Session, debian, host_command, protocol};
 use anyhow::{Context, Error, Result, anyhow};
 use nix::sys::{prctl, signal::SigSet, signal::Signal};
-use std::fs::{self, File};
+use std::fs::{self, File, Permissions};
 use std::io::{self, ErrorKind, Read, Seek};
 use std::os::fd::{AsRawFd, OwnedFd};
-use std::os::unix::{net::UnixStream, process::CommandExt};
+use std::os::unix::{fs::PermissionsExt, net::UnixListener, net::UnixStream, process::CommandExt};
 use std::process::{Command, ExitStatus};
 use std::sync::mpsc;
 use std::thread;
@@ -29,35 +29,28 @@ pub struct Machine {
     port: UnixStream,
     /// What QEMU and the kernel have printed.
     console: File,
-    /// QEMU is stopped when this is dropped.
-    _power: mpsc::Sender<()>,
+    /// The file server and QEMU are stopped when this is dropped.
+    _power: [mpsc::Sender<()>; 2],
 }
 
 impl Machine {
     /// Boots a machine, fetching QEMU and the kernel if this is their first use.
     pub fn boot(hardware: Hardware) -> Result<Self> {
-        let mut qemu = emulator()?;
+        let mut qemu = fetched_program("usr/bin/qemu-system-aarch64")?;
         let mut initramfs = tempfile::tempfile().context("cannot make a temporary file")?;
         let image = hardware.kernel.prepare(&mut initramfs)?;
         let console = tempfile::tempfile()?;
         let (port, guest_port) = UnixStream::pair()?;
         port.set_read_timeout(Some(PATIENCE))?;
         port.set_write_timeout(Some(PATIENCE))?;
+        let (file_server, files) = file_server(&console)?;
 
         let cpus = if hardware.count_instructions { "-smp 1 -icount shift=0,sleep=off" } else { "-smp 2" };
-        // Pointer authentication and long vectors are slow to emulate, and play no part in tagging.
-        let board = "-M virt,mte=on,gic-version=3 -cpu max,pauth=off,sve=off,sme=off -m 4G -no-reboot \
-            -nodefaults -no-user-config -nic none -display none -chardev file,id=console,path=/dev/stdout,append=on \
-            -serial chardev:console \
-            -chardev socket,id=port,fd=0 -device virtio-serial-device,max_ports=2 -device virtserialport,chardev=port \
-            -fsdev local,id=host,path=/,security_model=none,multidevs=remap \
-            -device virtio-9p-device,fsdev=host,mount_tag=host";
-        qemu.args(cpus.split_whitespace()).args(board.split_whitespace()).arg("-kernel").arg(image);
-        qemu.arg("-initrd").arg(format!("/proc/{}/fd/{}", std::process::id(), initramfs.as_raw_fd()));
-        qemu.args(["-append", KERNEL_ARGUMENTS]);
-        qemu.stdin(OwnedFd::from(guest_port)).stdout(console.try_clone()?).stderr(console.try_clone()?);
+        qemu.args(cpus.split_whitespace()).args(BOARD.split_whitespace()).arg("-kernel").arg(image);
+        qemu.arg("-initrd").arg(path_of(&initramfs)).args(["-append", KERNEL_ARGUMENTS]);
+        qemu.stdin(OwnedFd::from(guest_port)).stdout(OwnedFd::from(files)).stderr(console.try_clone()?);
 
-        let machine = Self { port, console, _power: switch_on(qemu)? };
+        let machine = Self { port, console, _power: [switch_on(file_server)?, switch_on(qemu)?] };
         protocol::receive(&machine.port).map_err(|error| machine.explain(&error))?;
         Ok(machine)
     }
@@ -90,38 +83,67 @@ const KERNEL_ARGUMENTS: &str = "console=ttyAMA0 quiet hostname=localhost panic=-
     initcall_blacklist=tracer_init_tracefs,ftrace_check_for_weak_functions,trace_eval_init,crypto_kdf108_init,\
     cubictcp_register,slab_sysfs_init";
 
-/// Debian 13's QEMU 10, run on its own libraries. Older ones fault falsely on `DC ZVA` with a tagged pointer.
-fn emulator() -> Result<Command> {
-    let name = "qemu-system-aarch64";
-    let tree = debian::tree(name, debian::DEBIAN_13, debian::host_architecture(), &["qemu-system-arm"])?;
+/// The port to init is QEMU's descriptor 0, the file server's socket 1, and the console 2. The server maps the guest's
+/// memory. Pointer authentication and long vectors are slow to emulate, and play no part in tagging.
+const BOARD: &str = "-M virt,mte=on,gic-version=3,memory-backend=ram -cpu max,pauth=off,sve=off,sme=off \
+    -m 4G -object memory-backend-memfd,id=ram,size=4G -no-reboot -nodefaults -no-user-config -nic none -display none \
+    -global virtio-mmio.force-legacy=false \
+    -chardev socket,id=port,fd=0 -device virtio-serial-device,max_ports=2 -device virtserialport,chardev=port \
+    -chardev socket,id=files,fd=1 -device vhost-user-fs-device,chardev=files,tag=host \
+    -chardev file,id=console,path=/dev/stderr,append=on -serial chardev:console";
+
+/// A path by which a child can open one of this process's files.
+fn path_of(file: &File) -> String {
+    format!("/proc/{}/fd/{}", std::process::id(), file.as_raw_fd())
+}
+
+/// The command that serves the host's files, and the only connection to it. QEMU's own 9p server would be simpler,
+/// but it cannot resize a deleted file, nor let a user create a read-only one.
+fn file_server(console: &File) -> Result<(Command, UnixStream)> {
+    let folder = tempfile::Builder::new().permissions(Permissions::from_mode(0o700)).tempdir()?;
+    // A socket's path must be short, whatever TMPDIR is.
+    let handle = File::open(&folder)?;
+    let address = path_of(&handle) + "/socket";
+    let listener = UnixListener::bind(&address)?;
+    let mut server = fetched_program("usr/libexec/virtiofsd")?;
+    server.args(["--fd=0", "--shared-dir=/", "--sandbox=none", "--cache=always"]);
+    server.args(["--inode-file-handles=never", "--log-level=error"]);
+    server.stdin(OwnedFd::from(listener)).stdout(console.try_clone()?).stderr(console.try_clone()?);
+    Ok((server, UnixStream::connect(address)?))
+}
+
+/// A program of Debian 13's, run on its own libraries. QEMU before 10 faults falsely on `DC ZVA` with a tagged pointer.
+fn fetched_program(path: &str) -> Result<Command> {
+    let packages = ["qemu-system-arm", "virtiofsd"];
+    let tree = debian::tree("qemu-system-aarch64", debian::DEBIAN_13, debian::host_architecture(), &packages)?;
     let libraries = tree.join(format!("usr/lib/{}-linux-gnu", std::env::consts::ARCH));
     let mut files = fs::read_dir(&libraries).with_context(|| libraries.display().to_string())?.flatten();
     let loader = files.find(|file| file.file_name().as_encoded_bytes().starts_with(b"ld-linux"));
     let mut command = host_command(loader.with_context(|| format!("{} has no ld.so", libraries.display()))?.path());
-    command.arg("--library-path").arg(&libraries).arg(tree.join("usr/bin").join(name));
+    command.arg("--library-path").arg(&libraries).arg(tree.join(path));
     command.env("QEMU_MODULE_DIR", libraries.join("qemu"));
     Ok(command)
 }
 
-/// Starts QEMU, which lives until the result is dropped or this process ends, however that happens.
-fn switch_on(mut qemu: Command) -> Result<mpsc::Sender<()>> {
-    // Ctrl-C is for the program, so QEMU stays out of the terminal's process group.
-    qemu.process_group(0);
+/// Starts a process that lives until the result is dropped or this process ends, however that happens.
+fn switch_on(mut command: Command) -> Result<mpsc::Sender<()>> {
+    // Ctrl-C is for the program, so this one stays out of the terminal's process group.
+    command.process_group(0);
     // SAFETY: the closure only makes system calls, which is safe after a fork.
-    unsafe { qemu.pre_exec(|| Ok(prctl::set_pdeathsig(Signal::SIGKILL).and(SigSet::empty().thread_set_mask())?)) };
+    unsafe { command.pre_exec(|| Ok(prctl::set_pdeathsig(Signal::SIGKILL).and(SigSet::empty().thread_set_mask())?)) };
     let (power, switched_off) = mpsc::channel();
     let (report_start, started) = mpsc::channel();
     // The death signal follows the thread that forked, so that must be one which outlives the caller's.
     thread::spawn(move || {
         // Signals for this process are the caller's business.
-        let child = SigSet::all().thread_block().map_err(io::Error::from).and_then(|()| qemu.spawn());
-        // Closes this side's copy of the guest's port, so that QEMU's end is seen.
-        drop(qemu);
+        let child = SigSet::all().thread_block().map_err(io::Error::from).and_then(|()| command.spawn());
+        // Closes this side's copy of its sockets, so that its end is seen.
+        drop(command);
         match child {
             Err(error) => drop(report_start.send(Err(error))),
             Ok(mut child) => drop((report_start.send(Ok(())), switched_off.recv(), child.kill(), child.wait())),
         }
     });
-    started.recv()?.context("cannot start QEMU")?;
+    started.recv()?.context("cannot start the virtual machine")?;
     Ok(power)
 }
