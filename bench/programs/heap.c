@@ -45,7 +45,10 @@ static void churn(void) { churn_among_4096(count); }
 // Grows one block by SIZE bytes at a time, and fills each new part.
 static void grow(void) {
     char *block = NULL;
-    for (long step = 0; step < count; step++) memset((block = touched(realloc(block, (step + 1) * size))) + step * size, 1, size);
+    for (long step = 0; step < count; step++) {
+        block = touched(realloc(block, (step + 1) * size));
+        memset(block + step * size, 1, size);
+    }
     free(block);
 }
 

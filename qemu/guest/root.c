@@ -73,7 +73,8 @@ static const char *view_of(const char *sysroot, const char *root) {
 
 static int bind_under(const char *root, const char *base, const char *folder) {
     char source[PATH_MAX], target[PATH_MAX];
-    return mount(FORMAT(source, "%s%s", base, folder), FORMAT(target, "%s%s", root, folder), NULL, MS_BIND | MS_REC, NULL);
+    snprintf(source, sizeof source, "%s%s", base, folder);
+    return mount(source, FORMAT(target, "%s%s", root, folder), NULL, MS_BIND | MS_REC, NULL);
 }
 
 const char *root_for(const char *sysroot) {

@@ -93,7 +93,8 @@ static _Noreturn void become_program(const struct message *start, const int stre
 
 static void start(const struct message *message) {
     const struct settings *settings = (const void *)message->payload;
-    clock_settime(CLOCK_REALTIME, &(struct timespec){settings->nanoseconds / 1000000000, settings->nanoseconds % 1000000000});
+    ldiv_t now = ldiv(settings->nanoseconds, 1000000000);
+    clock_settime(CLOCK_REALTIME, &(struct timespec){now.quot, now.rem});
     if (settings->reread_files) {
         int caches = MUST(open("/proc/sys/vm/drop_caches", O_WRONLY));
         MUST(write_all(caches, "3", 1));

@@ -2,6 +2,7 @@
 
 mod build_systems;
 mod compiler;
+mod debian_programs;
 mod installation;
 mod lanes;
 mod memtag_run;
@@ -19,6 +20,7 @@ const SUITES: &[fn() -> Vec<Trial>] = &[
     build_systems::trials,
     compiler::trials,
     installation::trials,
+    debian_programs::trials,
     vm::trials,
     lanes::trials,
     memtag_run::trials,
