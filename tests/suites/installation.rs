@@ -1,4 +1,4 @@
-//! `make install`, `uninstall` and `dist`, and the manual pages. `make test-slow` also builds from
+//! `make install`, `uninstall` and `dist`, the manual pages, and set-up. `make test-slow` also builds from
 //! the tarball.
 
 use crate::compiler::Folder;
@@ -6,7 +6,13 @@ use anyhow::Result;
 use memtag_tests::{Trial, scratch, trials};
 
 pub fn trials() -> Vec<Trial> {
-    trials![a_moved_prefix_works, uninstall_removes_only_its_own, the_tarball_holds_the_source, pages_cover_the_help]
+    trials![
+        a_moved_prefix_works,
+        uninstall_removes_only_its_own,
+        the_tarball_holds_the_source,
+        pages_cover_the_help,
+        setup_asks_for_what_is_missing
+    ]
 }
 
 /// The project's `make`, which takes the build as it is.
@@ -67,4 +73,18 @@ fn pages_cover_the_help() -> Result<()> {
         }
     }
     Ok(())
+}
+
+/// On a `PATH` that lacks one tool, and whose `apt-get` and `sudo` only print their arguments.
+fn setup_asks_for_what_is_missing() -> Result<()> {
+    let folder = folder("setup")?;
+    let script = r#"mkdir bin; ln -s /usr/bin/* bin; rm -f bin/cmake bin/apt-get bin/sudo
+        printf '#!/bin/sh\necho "$0" "$@"\n' >bin/apt-get; chmod +x bin/apt-get; cp bin/apt-get bin/sudo
+        PATH=$PWD/bin:$(dirname "$(command -v cargo || echo bin/cargo)" | grep -vxE '(/usr)?/bin' || echo bin)
+        "$PROJECT/scripts/setup" build; "$PROJECT/scripts/setup" test"#;
+    let outcome = folder.try_sh(script)?;
+    outcome.exited(1)?.stderr_matches("setup: please install these first:\n  cmake (on Debian: cmake)\n")?;
+    // Elsewhere than on Debian it calls neither.
+    let asked = outcome.stdout.ends_with("install --yes --no-remove --no-install-recommends cmake\n");
+    outcome.expect(asked || outcome.stdout.is_empty(), "an installation of cmake alone").map(drop)
 }
