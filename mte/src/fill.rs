@@ -51,18 +51,20 @@ unsafe fn fill<const ZERO: bool>(start: usize, length: usize) {
     let end = start + length;
     // SAFETY: the caller vouches for the range, and each branch has checked that its stores fit in it.
     unsafe {
-        if length <= STRIDE {
+        if length <= 2 * PAIR {
             if length >= PAIR {
                 pair::<ZERO, 0>(start);
                 pair::<ZERO, -1>(end);
-                if length > 2 * PAIR {
-                    pair::<ZERO, 1>(start);
-                    pair::<ZERO, -2>(end);
-                }
             } else if length != 0 {
                 store!("stg {0}, [{0}]", "stzg {0}, [{0}]", in(reg) start);
             }
             return;
+        }
+        if length <= STRIDE {
+            pair::<ZERO, 0>(start);
+            pair::<ZERO, 1>(start);
+            pair::<ZERO, -2>(end);
+            return pair::<ZERO, -1>(end);
         }
         // Unless blocks take over, strides from the start meet a last one that ends at the end.
         let (mut head_end, mut tail) = (end - STRIDE, end - STRIDE);

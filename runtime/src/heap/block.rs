@@ -47,7 +47,8 @@ impl Live {
     /// Marks it freed, after which the caller owns the slot. It fails, with a report, if another thread was first.
     pub fn end(&self) -> Option<()> {
         let owners = self.slot.record.get();
-        if !(owners.is_live_as(self.block.start) && self.slot.record.free(owners)) {
+        if !(owners.is_live_as(self.block.start) && self.slot.record.free(thread::current().heap.rivals.get(), owners))
+        {
             report::misuse(inspect::explain_bad_free(self.block.start));
             return None;
         }
@@ -144,11 +145,11 @@ pub fn take_slot(size: usize, alignment: usize) -> Option<Slot> {
 pub unsafe fn begin(slot: Slot, size: usize, zero: bool) -> Pointer {
     slot.age();
     slot.note_allocation(size);
-    let owners = slot.record.get();
+    let (owners, recorded) = (slot.record.get(), slot.size_to_record(size));
     let block = match protect::tagger_for(size) {
-        Some(mte) => slot.record.claim(mte, owners, slot.address(), size),
+        Some(mte) => slot.record.claim(mte, thread::current().heap.rivals.get(), owners, slot.address(), recorded),
         None => {
-            slot.record.set(owners.followed_by(slot.address().into(), size));
+            slot.record.set(owners.followed_by(slot.address().into(), recorded));
             slot.address().into()
         }
     };

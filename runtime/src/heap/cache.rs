@@ -1,112 +1,27 @@
-//! Each thread's free slots: for each class, one queue that is both its cache and its quarantine.
-//!
-//! A freed slot joins the back, and slots leave from the front only while the queue is longer than the quarantine.
-//! Slots from the slabs join the front, shuffled.
+//! Each thread's part of the heap: a queue for each class, which trades slots with the slabs in batches.
 
-use super::pool::{self, Kind};
-use super::record::Record;
+use super::queue::{CAPACITY, Free, Queue};
+use super::record::Rivals;
 use super::span::Slot;
 use super::{class, fork, random, slabs};
 use core::cell::Cell;
 use core::mem::MaybeUninit;
-use memtag_mte::{Address, Mte};
+use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use memtag_mte::Mte;
 
 const LONGEST_QUARANTINE: usize = 16;
-const LARGEST_BATCH: usize = 24;
-const CAPACITY: usize = LONGEST_QUARANTINE + 2 * LARGEST_BATCH;
-
-/// A free slot, with all that `malloc` needs at hand.
-#[derive(Clone, Copy)]
-pub struct Free {
-    pub address: Address,
-    pub record: &'static Record,
-}
-
-impl From<Slot> for Free {
-    #[inline(always)]
-    fn from(slot: Slot) -> Self {
-        Self { address: slot.address(), record: slot.record }
-    }
-}
-
-type Ring = [Cell<MaybeUninit<Free>>; CAPACITY];
-
-/// The free slots of one class. Until it has a ring, it is both empty and full.
-#[derive(Default)]
-#[repr(align(32))]
-pub struct Queue {
-    front: Cell<u32>,
-    length: Cell<u32>,
-    quarantine: Cell<u32>,
-    limit: Cell<u32>,
-    ring: Cell<Option<&'static Ring>>,
-}
-
-impl Queue {
-    /// The oldest slot, if it has served its quarantine.
-    #[inline(always)]
-    pub fn pop(&self) -> Option<Free> {
-        // SAFETY: it is not empty.
-        (self.length.get() > self.quarantine.get()).then(|| unsafe { self.pop_any() })
-    }
-
-    /// Whether [`Self::push`] may be called.
-    #[inline(always)]
-    pub fn has_room(&self) -> bool {
-        self.length.get() < self.limit.get()
-    }
-
-    /// Adds a slot that was just freed.
-    ///
-    /// # Safety
-    /// The queue has room.
-    #[inline(always)]
-    pub unsafe fn push(&self, slot: Free) {
-        let length = self.length.get();
-        // SAFETY: a queue with room has a ring.
-        unsafe { self.entry(self.front.get().wrapping_add(length)) }.set(MaybeUninit::new(slot));
-        self.length.set(length + 1);
-    }
-
-    /// # Safety
-    /// The queue is not empty.
-    #[inline(always)]
-    unsafe fn pop_any(&self) -> Free {
-        let (front, length) = (self.front.get(), self.length.get());
-        // SAFETY: so it has a ring, and the entry at its front was written.
-        let slot = unsafe { self.entry(front).get().assume_init() };
-        self.front.set(front.wrapping_add(1));
-        self.length.set(length - 1);
-        slot
-    }
-
-    /// # Safety
-    /// The queue has a ring.
-    #[inline(always)]
-    unsafe fn entry(&self, position: u32) -> &Cell<MaybeUninit<Free>> {
-        // SAFETY: passed on from the caller.
-        unsafe { &self.ring.get().unwrap_unchecked()[position as usize % CAPACITY] }
-    }
-
-    /// Sends the oldest `count` slots back to their slabs.
-    fn give_back(&self, class: usize, count: usize) {
-        let count = count.min(self.length.get() as usize);
-        if count != 0 {
-            // SAFETY: there are that many.
-            slabs::give(class, &mut (0..count).map(|_| unsafe { self.pop_any() }.address));
-        }
-    }
-}
+const LARGEST_BATCH: usize = (CAPACITY - LONGEST_QUARANTINE) / 2;
 
 /// One thread's part of the heap. It is dropped, by another thread, once its own is gone.
 #[repr(C)]
 pub(crate) struct Local {
+    pub(super) queues: [Queue; class::COUNT],
     /// Present once the quick paths may be used: blocks are tagged, and no traces are wanted.
     pub(super) quick: Cell<Option<Mte>>,
+    pub(super) rivals: Cell<Rivals>,
     /// The last process generation in which the thread existed.
     generation: Cell<u32>,
     random: Cell<usize>,
-    pub(super) queues: [Queue; class::COUNT],
 }
 
 /// How many slots move between a queue and the slabs at once.
@@ -115,39 +30,51 @@ fn batch_of(class: usize) -> usize {
 }
 
 impl Local {
+    /// Called, for every thread but the first, by the thread that is about to start it.
     pub fn new() -> Self {
+        static THREADS: AtomicUsize = AtomicUsize::new(0);
+        let rivals = if THREADS.fetch_add(1, Relaxed) == 0 { Rivals::None } else { Rivals::Possible };
+        if rivals == Rivals::Possible {
+            crate::thread::current().heap.rivals.set(rivals);
+        }
         Self {
+            queues: core::array::from_fn(|_| Queue::default()),
             quick: Cell::new(None),
+            rivals: Cell::new(rivals),
             generation: Cell::new(fork::generation()),
             random: Cell::new(0),
-            queues: core::array::from_fn(|_| Queue::default()),
         }
     }
 
     /// A free slot of `class`, unless memory has run out.
+    #[inline]
     pub(super) fn take(&self, class: usize) -> Option<Free> {
-        let queue = self.prepared(class)?;
-        while queue.length.get() <= queue.quarantine.get() && self.refill(queue, class) {}
-        // SAFETY: it is not empty. The quarantine is cut short only when there is no other memory.
-        (queue.length.get() != 0).then(|| unsafe { queue.pop_any() })
+        let queue = &self.queues[class];
+        // The quarantine is cut short only when there is no other memory.
+        while !queue.is_ready() && self.refill(class) {}
+        // SAFETY: it is not empty.
+        (!queue.is_empty()).then(|| unsafe { queue.pop() })
     }
 
     /// Keeps a slot that was just freed.
+    #[inline]
     pub(super) fn give(&self, slot: Slot) {
         let class = slot.span.class;
-        let Some(queue) = self.prepared(class) else {
-            return slabs::give(class, &mut core::iter::once(slot.address()));
-        };
-        while !queue.has_room() {
-            queue.give_back(class, batch_of(class));
+        if self.queues[class].has_room() || self.make_room(class) {
+            // SAFETY: it has room.
+            unsafe { self.queues[class].push(Free { address: slot.address(), record: slot.record }) };
+        } else {
+            slabs::give(class, core::slice::from_ref(&slot.address()));
         }
-        // SAFETY: it has room now.
-        unsafe { queue.push(slot.into()) };
     }
 
     /// Sends every slot back to its slab.
     pub(super) fn empty(&self) {
-        self.queues.iter().enumerate().for_each(|(class, queue)| queue.give_back(class, CAPACITY));
+        for (class, queue) in self.queues.iter().enumerate() {
+            while !queue.is_empty() {
+                self.give_back(class, LARGEST_BATCH);
+            }
+        }
     }
 
     /// Notes that this is the thread that called `fork`, now in the child.
@@ -156,39 +83,58 @@ impl Local {
         self.random.set(0);
     }
 
-    /// The queue of `class`, with a ring.
-    fn prepared(&self, class: usize) -> Option<&Queue> {
+    /// Opens the queue of `class` if need be, unless memory has run out.
+    fn open(&self, class: usize) -> Option<&Queue> {
         let queue = &self.queues[class];
-        if queue.ring.get().is_none() {
-            // SAFETY: any bytes are a ring, and the piece is ours until `drop`.
-            queue.ring.set(Some(unsafe { &*pool::take(Kind::Queue, size_of::<Ring>())?.as_ptr() }));
+        if !queue.is_open() {
             let quarantine = class::slots_in(class, 8 << 10, 1, LONGEST_QUARANTINE);
-            queue.quarantine.set(quarantine as u32);
-            queue.limit.set((quarantine + class::slots_in(class, 32 << 10, 2, 2 * LARGEST_BATCH)) as u32);
+            queue.open(quarantine, class::slots_in(class, 32 << 10, 2, 2 * LARGEST_BATCH))?;
             self.quick.set(crate::settings().heap.filter(|_| !crate::settings().traces));
         }
         Some(queue)
     }
 
-    /// Puts a batch at the front of a prepared queue that has only its quarantine left. Says whether there was any.
-    fn refill(&self, queue: &Queue, class: usize) -> bool {
+    /// Puts a shuffled batch at the front of a queue that has no slot ready. Says whether there was any.
+    #[inline(never)]
+    fn refill(&self, class: usize) -> bool {
+        let Some(queue) = self.open(class) else { return false };
         let mut batch = [MaybeUninit::uninit(); LARGEST_BATCH];
-        let mut count = 0;
-        slabs::take(class, batch_of(class), |slot| {
-            batch[count].write(slot.into());
-            count += 1;
-        });
-        let mut state = self.random.get();
-        random::shuffle(&mut batch[..count], &mut state);
-        self.random.set(state);
-        let front = queue.front.get().wrapping_sub(count as u32);
-        for (offset, &slot) in batch[..count].iter().enumerate() {
-            // SAFETY: it is prepared.
-            unsafe { queue.entry(front.wrapping_add(offset as u32)) }.set(slot);
+        let mut count = slabs::take(class, &mut batch[..batch_of(class)]);
+        let (mut state, any) = (self.random.get(), count != 0);
+        if state == 0 {
+            state = random::word();
         }
-        queue.front.set(front);
-        queue.length.update(|length| length + count as u32);
-        count != 0
+        while count > 0 {
+            let chosen = random::below(count, &mut state);
+            count -= 1;
+            // SAFETY: `take` wrote the first `count`, and a batch is no larger than the most that may be ready.
+            unsafe {
+                let last = *batch.get_unchecked(count);
+                queue.push_front(core::mem::replace(batch.get_unchecked_mut(chosen), last).assume_init());
+            }
+        }
+        self.random.set(state);
+        any
+    }
+
+    #[inline(never)]
+    fn make_room(&self, class: usize) -> bool {
+        let Some(queue) = self.open(class) else { return false };
+        while !queue.has_room() {
+            self.give_back(class, batch_of(class));
+        }
+        true
+    }
+
+    /// Sends up to `most` of the oldest slots back to their slabs.
+    fn give_back(&self, class: usize, most: usize) {
+        let (queue, mut batch, mut count) = (&self.queues[class], [Default::default(); LARGEST_BATCH], 0);
+        while count < most.min(LARGEST_BATCH) && !queue.is_empty() {
+            // SAFETY: it is not empty.
+            batch[count] = unsafe { queue.pop() }.address;
+            count += 1;
+        }
+        slabs::give(class, &batch[..count]);
     }
 }
 
@@ -197,10 +143,7 @@ impl Drop for Local {
         // A thread that was lost in a fork may have been half way through a change, so its slots are lost with it.
         if self.generation.get() == fork::generation() {
             self.empty();
-            for ring in self.queues.iter().filter_map(|queue| queue.ring.get()) {
-                // SAFETY: `prepared` took it.
-                unsafe { pool::give(Kind::Queue, Address::of(ring), size_of::<Ring>()) };
-            }
+            self.queues.iter_mut().for_each(Queue::close);
         }
     }
 }

@@ -13,6 +13,23 @@ pub const fn of(size: usize) -> usize {
     (step_bits - 4) * 8 + (last >> step_bits)
 }
 
+/// [`of`], for a size that is neither 0 nor large. The commonest sizes are looked up.
+#[inline(always)]
+pub fn of_small(size: usize) -> Option<usize> {
+    static BY_GRANULES: [u8; 256] = {
+        let (mut table, mut index) = ([0; 256], 0);
+        while index < table.len() {
+            table[index] = of(16 * index + 1) as u8;
+            index += 1;
+        }
+        table
+    };
+    match BY_GRANULES.get(size.wrapping_sub(1) / 16) {
+        Some(&class) => Some(class.into()),
+        None => (1..LARGE).contains(&size).then(|| of(size)),
+    }
+}
+
 /// The size of each slot of `class`.
 pub const fn slot_size(class: usize) -> usize {
     if class < 8 { (class + 1) * 16 } else { (class % 8 + 9) << (class / 8 + 3) }

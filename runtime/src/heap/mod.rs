@@ -10,7 +10,7 @@
 //! | `quick` | `malloc` and `free` in the common case |
 //! | `block`, `resize` | The same in every case, and `realloc` |
 //! | `protect` | Tags, canaries and poison |
-//! | `cache`, `slabs`, `large` | Where free slots wait: with a thread, in their slab, or as whole mappings |
+//! | `cache`, `queue`, `slabs`, `large` | Where free slots wait: with a thread, in their slab, or as whole mappings |
 //! | `span`, `record`, `class` | The metadata |
 //! | `space`, `pool` | Addresses for spans, and memory for metadata |
 //! | `inspect` | What a report needs to know |
@@ -28,6 +28,7 @@ mod inspect;
 mod large;
 mod pool;
 mod protect;
+mod queue;
 mod quick;
 mod random;
 mod record;

@@ -18,7 +18,7 @@ const CACHE_LINE: usize = 64;
 pub enum Kind {
     /// A span of this class, or of [`class::COUNT`] for a large block.
     Span(usize),
-    /// A thread's queue of free slots.
+    /// The ring of a thread's queue, which is aligned to its size.
     Queue,
     /// A part of the map from addresses to spans.
     Leaf,
@@ -65,12 +65,13 @@ pub fn take(kind: Kind, size: usize) -> Option<Address> {
         pool.spare[kind.index()] = unsafe { spare.as_ptr::<usize>().replace(0) };
         return Some(spare);
     }
-    if pool.end - pool.next < size {
+    let alignment = if matches!(kind, Kind::Queue) { size } else { CACHE_LINE };
+    if pool.end - pool.next < size + alignment {
         pool.next = map_chunk()?;
         pool.end = pool.next + CHUNK;
     }
-    let piece = pool.next;
-    pool.next = (piece + size).align_up(CACHE_LINE);
+    let piece = pool.next.align_up(alignment);
+    pool.next = piece + size;
     Some(piece)
 }
 

@@ -56,43 +56,43 @@ pub fn ignoring_tags<T>(work: impl FnOnce() -> T) -> T {
     }
 }
 
-/// The granule that a block ends in, and the bits of it that lie past the end.
+/// The granule that a block ends in.
 pub struct LastGranule {
     granule: *mut u128,
-    past_end: u128,
+    /// How many of its bytes lie past the end of the block.
+    spare: usize,
 }
 
 impl LastGranule {
-    /// `None` if the block fills its last granule.
-    #[inline(always)]
-    pub fn of(block: Pointer, size: usize) -> Option<Self> {
-        static MASKS: [[u8; GRANULE]; 2] = [[0; GRANULE], [0xff; GRANULE]];
-        let used = size % GRANULE;
-        (used != 0).then(|| Self {
-            granule: (block + (size - used)).as_ptr(),
-            // SAFETY: the 16 bytes start inside the first row.
-            past_end: unsafe { (&raw const MASKS).cast::<u128>().byte_add(GRANULE - used).read_unaligned() },
-        })
-    }
-
-    /// Writes the canary, and zeros before it.
+    /// That of a block of `size` bytes.
     ///
     /// # Safety
-    /// The granule is accessible through the block's pointer.
+    /// The block is not empty, and is accessible through `block` for as long as the result is used.
     #[inline(always)]
-    pub unsafe fn initialise(&self) {
-        // SAFETY: passed on from the caller.
-        unsafe { self.granule.write(CANARIES & self.past_end) }
+    pub unsafe fn of(block: Pointer, size: usize) -> Self {
+        Self { granule: (block + rounded(size)).as_ptr::<u128>().wrapping_sub(1), spare: rounded(size) - size }
+    }
+
+    /// Writes the canary over all of it, for a block that has no contents yet.
+    #[inline(always)]
+    pub fn fill_with_canary(&self) {
+        // SAFETY: `of` requires that it is accessible.
+        unsafe { self.granule.write(CANARIES) }
+    }
+
+    /// Writes the canary past the end.
+    #[inline(always)]
+    pub fn write_canary(&self) {
+        // SAFETY: as above.
+        unsafe { *self.granule ^= self.damage() }
     }
 
     /// The bits of the canary that have changed.
-    ///
-    /// # Safety
-    /// As for [`Self::initialise`].
     #[inline(always)]
-    pub unsafe fn damage(&self) -> u128 {
-        // SAFETY: passed on from the caller.
-        (unsafe { self.granule.read() } ^ CANARIES) & self.past_end
+    pub fn damage(&self) -> u128 {
+        static MASKS: [[u8; GRANULE]; 2] = [[0; GRANULE], [0xff; GRANULE]];
+        // SAFETY: as above, and the mask starts inside the first row.
+        unsafe { (*self.granule ^ CANARIES) & (&raw const MASKS).cast::<u128>().byte_add(self.spare).read_unaligned() }
     }
 }
 
@@ -129,8 +129,8 @@ pub unsafe fn open(block: Pointer, size: usize, zero: bool) {
 pub unsafe fn seal(slot: Slot, block: Pointer, size: usize) {
     // SAFETY: the slot has room for its canaries, by `slot_size_for`, and a large one for its fences.
     unsafe {
-        if let Some(last) = LastGranule::of(block, size) {
-            ignoring_tags(|| last.granule.write(last.granule.read() ^ last.damage()));
+        if !size.is_multiple_of(GRANULE) {
+            ignoring_tags(|| LastGranule::of(block, size).write_canary());
         }
         if settings().heap.is_none() {
             outer_canaries(block, size).iter().for_each(|canary| canary.as_ptr::<u128>().write(CANARIES));
@@ -182,7 +182,7 @@ pub unsafe fn check_canaries(block: &Block) -> Option<Misuse> {
         |granule: Pointer, damage: u128| (damage != 0).then(|| granule + damage.trailing_zeros() as usize / 8);
     // SAFETY: `seal` wrote to the same places.
     let found = ignoring_tags(|| unsafe {
-        let last = LastGranule::of(block.start, block.size);
+        let last = (!block.size.is_multiple_of(GRANULE)).then(|| LastGranule::of(block.start, block.size));
         last.and_then(|last| changed(Pointer::of(last.granule), last.damage())).or_else(|| {
             let [after, before] = settings().heap.is_none().then(|| outer_canaries(block.start, block.size))?;
             let check = |canary: Pointer| changed(canary, canary.as_ptr::<u128>().read() ^ CANARIES);

@@ -3,40 +3,43 @@
 //! They do what `block.rs` does, with every check, and hand over to it before they change anything.
 
 use super::protect::{self, LastGranule, rounded};
+use super::queue::Free;
 use super::span::Slot;
 use super::{block, class, report_any};
 use crate::report::Block;
 use crate::thread;
-use memtag_mte::Pointer;
+use memtag_mte::{GRANULE, Pointer};
 
 /// A new block, cleared if `ZERO`, or `NULL` with `errno` set.
 #[inline(always)]
 pub fn allocate<const ZERO: bool>(size: usize) -> Pointer {
     let local = &thread::current().heap;
-    if size.wrapping_sub(1) < class::LARGE - 1
+    if let Some(class) = class::of_small(size)
         && let Some(mte) = local.quick.get()
-        // SAFETY: every size up to `LARGE` has a class.
-        && let Some(slot) = unsafe { local.queues.get_unchecked(class::of(size)) }.pop()
+        // SAFETY: `of_small` gives a class.
+        && let queue = unsafe { local.queues.get_unchecked(class) }
+        && queue.is_ready()
     {
+        // SAFETY: it is not empty.
+        let slot = unsafe { queue.pop() };
         let owners = slot.record.get();
         if owners.is_live() {
             return block::corrupt(slot.address);
         }
-        let block = slot.record.claim(mte, owners, slot.address, size);
-        // SAFETY: the slot is ours, and holds `size` bytes in whole granules.
+        let block = slot.record.claim(mte, local.rivals.get(), owners, slot.address, size);
+        // SAFETY: the slot is ours, and holds `size` bytes in whole granules, of which there is at least one.
         unsafe {
             if ZERO {
                 mte.store_tags_and_zero(block, rounded(size));
+                LastGranule::of(block, size).write_canary();
             } else {
                 mte.store_tags(block, rounded(size));
-            }
-            if let Some(last) = LastGranule::of(block, size) {
-                last.initialise();
+                LastGranule::of(block, size).fill_with_canary();
             }
         }
         return block;
     }
-    block::allocate_or_fail(size, memtag_mte::GRANULE, ZERO)
+    block::allocate_or_fail(size, GRANULE, ZERO)
 }
 
 /// Frees a block, or reports that `pointer` is none.
@@ -45,23 +48,24 @@ pub fn allocate<const ZERO: bool>(size: usize) -> Pointer {
 /// If it is a live block, the program is done with it.
 #[inline(always)]
 pub unsafe fn free(pointer: Pointer) {
-    let local = &thread::current().heap;
+    let (local, address) = (&thread::current().heap, pointer.address());
     if let Some(mte) = local.quick.get()
-        && let Some(slot) = Slot::at(pointer.address())
-        && let Some(queue) = local.queues.get(slot.span.class)
-        && let owners = slot.record.get()
+        && let Some(Slot { span, record, .. }) = Slot::at(address)
+        && let owners = record.get()
         && owners.is_live_as(pointer)
-        && owners.size() <= slot.span.slot_size
+        && let size = owners.size()
+        && size.wrapping_sub(1) < span.slot_size
+        // SAFETY: the record of a large block has no size, so this span is a slab, and has a class.
+        && let queue = unsafe { local.queues.get_unchecked(span.class) }
         && queue.has_room()
-        && slot.record.free(owners)
+        && record.free(local.rivals.get(), owners)
     {
-        let untagged = Pointer::from(pointer.address());
-        // SAFETY: the queue has room, and the block, which fits its slot, is ours now.
+        // SAFETY: the queue has room, and the block, which fits its slot and is not empty, is ours now.
         unsafe {
-            queue.push(slot.into());
-            mte.store_tags(untagged, rounded(owners.size()));
-            if LastGranule::of(untagged, owners.size()).is_some_and(|last| last.damage() != 0) {
-                report_overflow(pointer, owners.size());
+            queue.push(Free { address, record });
+            mte.store_tags(address.into(), rounded(size));
+            if LastGranule::of(address.into(), size).damage() != 0 {
+                report_overflow(pointer, size);
             }
         }
     } else {

@@ -29,13 +29,9 @@ pub fn diverge() {
     }
 }
 
-/// Puts `items` in a random order, and moves `state` on. A state of 0 is seeded first.
-pub fn shuffle<T>(items: &mut [T], state: &mut usize) {
-    if *state == 0 {
-        *state = word();
-    }
-    for last in 1..items.len() {
-        *state = state.wrapping_mul(SPREAD).wrapping_add(1);
-        items.swap(last, ((*state >> 32) * (last + 1)) >> 32);
-    }
+/// A number below `bound`, which is small, from a generator that `state` holds.
+#[inline(always)]
+pub fn below(bound: usize, state: &mut usize) -> usize {
+    *state = state.wrapping_mul(SPREAD).wrapping_add(1);
+    ((*state as u128 * bound as u128) >> 64) as usize
 }

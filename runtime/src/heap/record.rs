@@ -44,7 +44,7 @@ impl Owners {
         self.as_pointer().tag()
     }
 
-    /// The latest owner's size. A large block's does not fit, and is kept in its span.
+    /// The latest owner's size. A large block's is 0 here, and is kept in its span.
     #[inline(always)]
     pub fn size(self) -> usize {
         (self.0 & SIZE) >> 32
@@ -69,19 +69,26 @@ impl Owners {
 
     /// After the latest owner changes its size.
     pub fn resized(self, size: usize) -> Self {
-        Self(self.0 & !SIZE | size << 32 & SIZE)
+        Self(self.0 & !SIZE | size << 32)
     }
 
     /// After a new owner comes.
     #[inline(always)]
     pub fn followed_by(self, block: Pointer, size: usize) -> Self {
-        Self(USED | LIVE | block.get() & TAG | size << 32 & SIZE | self.0 >> 32)
+        Self(USED | LIVE | block.get() & TAG | size << 32 | self.0 >> 32)
     }
 
     #[inline(always)]
     fn as_pointer(self) -> Pointer {
         Pointer::new(self.0)
     }
+}
+
+/// Whether other threads may use the heap. Until one is started, records need no atomic instructions.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Rivals {
+    None,
+    Possible,
 }
 
 /// A slot's [`Owners`]. Records exist only in their span's array, which has a spare one at each end.
@@ -96,13 +103,18 @@ impl Record {
     }
 
     /// Writes it. The caller has the slot to itself.
+    #[inline(always)]
     pub fn set(&self, owners: Owners) {
         self.0.store(owners.0, Relaxed);
     }
 
     /// Marks the block freed. Of two threads that free it at once, only one is told `true`.
     #[inline(always)]
-    pub fn free(&self, live: Owners) -> bool {
+    pub fn free(&self, rivals: Rivals, live: Owners) -> bool {
+        if rivals == Rivals::None {
+            self.set(live.freed());
+            return true;
+        }
         self.0.compare_exchange(live.0, live.freed().0, Relaxed, Relaxed).is_ok()
     }
 
@@ -111,7 +123,7 @@ impl Record {
     /// The tag is none of those remembered for this slot and the two beside it. So a stale pointer or a step over the
     /// edge always faults, and the tag tells a report which of the two it was.
     #[inline(always)]
-    pub fn claim(&self, mte: Mte, owners: Owners, address: Address, size: usize) -> Pointer {
+    pub fn claim(&self, mte: Mte, rivals: Rivals, owners: Owners, address: Address, size: usize) -> Pointer {
         let this = &raw const self.0;
         // SAFETY: the array has a record on each side of every slot's.
         let (left, right) = unsafe { (&*this.sub(1), &*this.add(1)) };
@@ -119,7 +131,12 @@ impl Record {
             let (before, after) = (Owners(left.load(Relaxed)), Owners(right.load(Relaxed)));
             let taken = [owners, before, after, owners.earlier(), before.earlier(), after.earlier()];
             let block = mte.random_tag_unlike(address, taken.map(Owners::as_pointer));
-            self.0.store(owners.followed_by(block, size).0, SeqCst);
+            let claimed = owners.followed_by(block, size);
+            if rivals == Rivals::None {
+                self.set(claimed);
+                return block;
+            }
+            self.0.store(claimed.0, SeqCst);
             // Of two threads that claim adjacent slots at once, at least one sees the other's store here.
             if left.load(SeqCst) == before.0 && right.load(SeqCst) == after.0 {
                 return block;

@@ -61,7 +61,7 @@ unsafe fn step(&Live { slot, block }: &Live, size: usize) -> Pointer {
         if let Some(mte) = protect::tagger_for(size) {
             protect::store_tags(mte, block.start + kept, rounded(size) - kept);
         }
-        slot.record.set(slot.record.get().resized(size));
+        slot.record.set(slot.record.get().resized(slot.size_to_record(size)));
         slot.note_allocation(size);
         protect::seal(slot, block.start, size);
     }

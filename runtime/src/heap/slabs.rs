@@ -1,8 +1,10 @@
 //! The slabs of each size class. Threads take slots from them, and bring them back, in batches.
 
+use super::queue::Free;
 use super::span::{Shape, Slot, Span};
 use super::{class, page_size, protect, report_any, space};
 use crate::report::Misuse;
+use core::mem::MaybeUninit;
 use memtag_mte::{Address, GRANULE};
 use rustix::mm::{Advice, madvise};
 use rustix_futex_sync::Mutex;
@@ -25,12 +27,11 @@ pub struct Slabs {
     dirty_bytes: usize,
 }
 
-/// Hands up to `count` free slots of `class` to `accept`, in order of address. None at all means no memory.
-#[inline]
-pub fn take(class: usize, count: usize, mut accept: impl FnMut(Slot)) {
+/// Fills `batch` with free slots of `class`, as far as memory allows, and returns their number.
+pub fn take(class: usize, batch: &mut [MaybeUninit<Free>]) -> usize {
     let mut slabs = CLASSES[class].lock();
-    let mut left = count;
-    while left > 0 {
+    let mut count = 0;
+    while count < batch.len() {
         let Some(slab) = slabs.open else {
             let Some(slab) = space::map(shape_of(class), class::alignment(class)) else { break };
             slabs.list(slab);
@@ -42,26 +43,29 @@ pub fn take(class: usize, count: usize, mut accept: impl FnMut(Slot)) {
             slab.listed.set(false);
             continue;
         };
-        while left > 0 {
-            let bit = bits.get().trailing_ones() as usize;
-            let Some(slot) = slab.slot(word * 64 + bit).filter(|_| bit < 64) else {
+        let (mut free, first, slot_size, records) = (!bits.get(), slab.first, slab.slot_size, slab.records);
+        while let Some(entry) = batch.get_mut(count) {
+            let index = word * 64 + free.trailing_zeros() as usize;
+            let Some(record) = records.get(index).filter(|_| free != 0) else {
                 slab.search_from.set(word + 1);
                 break;
             };
-            bits.set(bits.get() | 1 << bit);
-            accept(slot);
-            left -= 1;
+            entry.write(Free { address: first + index * slot_size, record });
+            free &= free - 1;
+            count += 1;
         }
+        bits.set(!free);
     }
-    slabs.taken += count - left;
-    slabs.idle = slabs.idle.saturating_sub(count - left);
+    slabs.taken += count;
+    slabs.idle = slabs.idle.saturating_sub(count);
+    count
 }
 
 /// Takes back free slots of `class`.
-pub fn give(class: usize, addresses: &mut dyn Iterator<Item = Address>) {
+pub fn give(class: usize, addresses: &[Address]) {
     let mut slabs = CLASSES[class].lock();
     let mut finding = None;
-    for address in addresses {
+    for &address in addresses {
         match Slot::at(address).filter(|slot| slot.span.class == class && is_taken(slot.span, slot.index)) {
             Some(slot) => slabs.put(slot),
             None => finding = Some(Misuse::CorruptMetadata { address }),

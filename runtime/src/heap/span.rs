@@ -9,8 +9,31 @@ use core::slice::from_raw_parts;
 use core::sync::atomic::{AtomicU32, AtomicUsize, Ordering::Relaxed};
 use memtag_mte::Address;
 
-/// With this many bits, multiplying by a reciprocal divides every offset in a slab exactly.
-const RECIPROCAL_BITS: u32 = 40;
+/// Turns the address of a slot into its number, and any other address into a number that is far too large.
+///
+/// Multiplying by the inverse of an odd number, modulo 2^64, divides its multiples exactly. That and a rotation are
+/// one-to-one, so no other address can give the number of a slot.
+#[repr(C)]
+struct Numbering {
+    inverse: usize,
+    bias: usize,
+    twos: usize,
+}
+
+impl Numbering {
+    fn new(first: Address, stride: usize) -> Self {
+        let twos = stride.trailing_zeros() as usize;
+        let odd = stride >> twos;
+        // An odd number is its own inverse in three bits, and each step of Newton's method doubles that.
+        let inverse = (0..5).fold(odd, |guess, _| guess.wrapping_mul(2usize.wrapping_sub(odd.wrapping_mul(guess))));
+        Self { inverse, bias: first.get().wrapping_mul(inverse).wrapping_neg(), twos }
+    }
+
+    #[inline(always)]
+    fn of(&self, address: Address) -> usize {
+        address.get().wrapping_mul(self.inverse).wrapping_add(self.bias).rotate_right(self.twos as u32)
+    }
+}
 
 /// Where a span's slots lie.
 #[derive(Clone, Copy)]
@@ -29,12 +52,12 @@ pub type Traces = [AtomicU32; 2];
 /// One mapping. At least one granule at each end of it belongs to no slot.
 #[repr(C)]
 pub struct Span {
-    /// The address of slot 0.
-    pub first: Address,
-    reciprocal: usize,
+    numbering: Numbering,
     pub records: &'static [Record],
     pub slot_size: usize,
     pub class: usize,
+    /// The address of slot 0.
+    pub first: Address,
     pub mapping: space::Mapping,
     /// For each slot, those of its last two owners. Empty unless traces are on.
     traces: &'static [[Traces; 2]],
@@ -64,7 +87,7 @@ impl Span {
     #[allow(clippy::declare_interior_mutable_const, reason = "each use is meant to be a fresh span")]
     const EMPTY: Self = Self {
         first: Address::new(0),
-        reciprocal: 0,
+        numbering: Numbering { inverse: 0, bias: 0, twos: 0 },
         records: &[],
         slot_size: 0,
         class: 0,
@@ -91,7 +114,7 @@ impl Span {
         unsafe {
             span.as_ptr::<Self>().write(Self {
                 first: mapping.start + lead,
-                reciprocal: if class < class::COUNT { (1usize << RECIPROCAL_BITS).div_ceil(slot_size) } else { 0 },
+                numbering: Numbering::new(mapping.start + lead, slot_size),
                 records: from_raw_parts(records.as_ptr(), slots),
                 slot_size,
                 class,
@@ -157,8 +180,7 @@ impl Slot {
     #[inline(always)]
     pub fn at(address: Address) -> Option<Self> {
         let span = space::span_at(address)?;
-        let slot = span.slot((address - span.first).wrapping_mul(span.reciprocal) >> RECIPROCAL_BITS)?;
-        (slot.address() == address).then_some(slot)
+        span.slot(span.numbering.of(address))
     }
 
     /// The slot that holds `address`.
@@ -184,6 +206,11 @@ impl Slot {
             allocated_by: trace(0),
             freed_by: trace(1),
         })
+    }
+
+    /// What its record holds as the size of a block of `size` bytes.
+    pub fn size_to_record(self, size: usize) -> usize {
+        if self.span.is_large() { 0 } else { size }
     }
 
     /// Moves what the record has no room for from the latest owner to the one before.

@@ -1,0 +1,120 @@
+//! One thread's free slots of one class: both its cache and its quarantine.
+//!
+//! A freed slot joins the back, and slots leave from the front only while the queue is longer than the quarantine.
+
+use super::pool::{self, Kind};
+use super::record::Record;
+use core::cell::Cell;
+use memtag_mte::Address;
+
+/// The most slots that a queue holds.
+pub const CAPACITY: usize = 64;
+/// The size of the ring that holds them, and its alignment, which makes wrapping round cheap.
+pub const RING: usize = CAPACITY * size_of::<Free>();
+
+/// A free slot, with all that `malloc` needs at hand.
+#[derive(Clone, Copy)]
+pub struct Free {
+    pub address: Address,
+    pub record: &'static Record,
+}
+
+/// A queue of [`Free`] slots. Until it is opened, it is both empty and full.
+#[derive(Default)]
+#[repr(C)]
+pub struct Queue {
+    front: Cell<Address>,
+    /// The length less the quarantine.
+    ready: Cell<isize>,
+    back: Cell<Address>,
+    most_ready: Cell<i32>,
+    quarantine: Cell<i32>,
+}
+
+/// The entry `steps` further round the ring.
+#[inline(always)]
+fn turn(entry: Address, steps: isize) -> Address {
+    entry.align_down(RING) + (entry.get().wrapping_add_signed(steps * size_of::<Free>() as isize) % RING)
+}
+
+impl Queue {
+    /// Whether it has a ring.
+    #[inline(always)]
+    pub fn is_open(&self) -> bool {
+        self.front.get().get() != 0
+    }
+
+    /// Gives it a ring, unless memory has run out. The two counts add up to at most [`CAPACITY`].
+    pub fn open(&self, quarantine: usize, most_ready: usize) -> Option<()> {
+        let ring = pool::take(Kind::Queue, RING)?;
+        self.front.set(ring);
+        self.back.set(ring);
+        self.ready.set(-(quarantine as isize));
+        self.quarantine.set(quarantine as i32);
+        self.most_ready.set(most_ready as i32);
+        Some(())
+    }
+
+    /// Gives the ring back, with whatever is in it.
+    pub fn close(&mut self) {
+        if self.is_open() {
+            // SAFETY: `open` took it, and nothing points to it any more.
+            unsafe { pool::give(Kind::Queue, core::mem::take(self).front.get().align_down(RING), RING) };
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.ready.get() + self.quarantine.get() as isize == 0
+    }
+
+    /// Whether the oldest slot has served its quarantine.
+    #[inline(always)]
+    pub fn is_ready(&self) -> bool {
+        self.ready.get() > 0
+    }
+
+    #[inline(always)]
+    pub fn has_room(&self) -> bool {
+        self.ready.get() < self.most_ready.get() as isize
+    }
+
+    /// Takes the oldest slot.
+    ///
+    /// # Safety
+    /// The queue is not empty.
+    #[inline(always)]
+    pub unsafe fn pop(&self) -> Free {
+        let (front, ready) = (self.front.get(), self.ready.get());
+        // SAFETY: so the entry at the front was written.
+        let slot = unsafe { front.as_ptr::<Free>().read() };
+        self.front.set(turn(front, 1));
+        self.ready.set(ready - 1);
+        slot
+    }
+
+    /// Adds a slot that must serve the quarantine.
+    ///
+    /// # Safety
+    /// The queue has room.
+    #[inline(always)]
+    pub unsafe fn push(&self, slot: Free) {
+        let (ready, back) = (self.ready.get(), self.back.get());
+        self.ready.set(ready + 1);
+        self.back.set(turn(back, 1));
+        // SAFETY: a queue with room has a ring.
+        unsafe { back.as_ptr::<Free>().write(slot) };
+    }
+
+    /// Adds a slot that has served it.
+    ///
+    /// # Safety
+    /// The queue has room.
+    #[inline(always)]
+    pub unsafe fn push_front(&self, slot: Free) {
+        let (front, ready) = (turn(self.front.get(), -1), self.ready.get());
+        self.front.set(front);
+        self.ready.set(ready + 1);
+        // SAFETY: a queue with room has a ring.
+        unsafe { front.as_ptr::<Free>().write(slot) };
+    }
+}
