@@ -1,0 +1,62 @@
+//! `/etc/ld.so.cache`, in which `ldconfig` lists the system's libraries.
+
+use crate::Strings;
+use crate::bytes::{u32_at, u64_at};
+use core::cmp::Ordering;
+use core::ffi::CStr;
+
+const MAGIC: &[u8] = b"glibc-ld.so.cache1.1";
+/// A table in an older format may come first.
+const OLD_MAGIC: &[u8] = b"ld.so-1.7.0";
+const HEADER_SIZE: usize = 48;
+const ENTRY_SIZE: usize = 24;
+/// An entry's flags: an ELF library for glibc, on 64-bit Arm.
+const AARCH64_LIBRARY: u32 = 0x0a03;
+
+/// A cache file.
+pub struct Cache<'a> {
+    /// Sorted by name, from last to first.
+    entries: &'a [[u8; ENTRY_SIZE]],
+    strings: Strings<'a>,
+}
+
+impl<'a> Cache<'a> {
+    /// Reads the header. A damaged cache is no cache: the search goes on without it.
+    pub fn parse(mut file: &'a [u8]) -> Option<Self> {
+        if file.starts_with(OLD_MAGIC) {
+            file = file.get((16 + u32_at(file, 12)? as usize * 12).next_multiple_of(8)..)?;
+        }
+        let count = u32_at(file.strip_prefix(MAGIC)?, 0)? as usize;
+        Some(Self { entries: file.get(HEADER_SIZE..)?.as_chunks().0.get(..count)?, strings: Strings(file) })
+    }
+
+    /// The path of the AArch64 library called `name`.
+    pub fn find(&self, name: &[u8]) -> Option<&'a CStr> {
+        let string = |entry: &[u8], field| self.strings.get(u32_at(entry, field)?.into()).ok();
+        let order = |entry: &[u8]| compare(string(entry, 4).unwrap_or_default().to_bytes(), name);
+        let first = self.entries.partition_point(|entry| order(entry).is_gt());
+        let mut named = self.entries[first..].iter().map(|entry| &entry[..]).take_while(|entry| order(entry).is_eq());
+        // An entry with hardware capabilities is a variant for particular CPUs; the plain one follows it.
+        string(named.find(|entry| u32_at(entry, 0) == Some(AARCH64_LIBRARY) && u64_at(entry, 16) == Some(0))?, 8)
+    }
+}
+
+/// `ldconfig`'s order: runs of digits compare as numbers, and come after any other character.
+fn compare(mut left: &[u8], mut right: &[u8]) -> Ordering {
+    loop {
+        match (token(&mut left), token(&mut right)) {
+            (None, None) => return Ordering::Equal,
+            (one, other) if one != other => return one.cmp(&other),
+            _ => {}
+        }
+    }
+}
+
+/// Takes one character or one number off the front, as a key that sorts in that order.
+fn token(text: &mut &[u8]) -> Option<u64> {
+    let digits = text.iter().take_while(|byte| byte.is_ascii_digit()).count();
+    let token = text.split_off(..digits.max(1))?;
+    let number =
+        || token.iter().fold(0u64, |number, digit| number.saturating_mul(10).saturating_add((digit - b'0').into()));
+    Some(if digits == 0 { token[0].into() } else { number().saturating_add(256) })
+}

@@ -1,0 +1,160 @@
+//! The Memtag ABI's dynamic entries, and the descriptors of tagged globals.
+
+use crate::dynamic::Values;
+use crate::{Dynamic, Error, Image, MAX_ADDRESS, Result, Segments, Vaddr, ensure, extent};
+use core::ops::Range;
+use goblin::elf::dynamic::*;
+use goblin::elf::program_header::{PF_R, PF_W, PT_DYNAMIC, PT_GNU_EH_FRAME, PT_GNU_PROPERTY, PT_PHDR, PT_TLS};
+
+const DT_AARCH64_MEMTAG_MODE: u64 = 0x7000_0009;
+const DT_AARCH64_MEMTAG_HEAP: u64 = 0x7000_000b;
+const DT_AARCH64_MEMTAG_STACK: u64 = 0x7000_000c;
+const DT_AARCH64_MEMTAG_GLOBALS: u64 = 0x7000_000d;
+const DT_AARCH64_MEMTAG_GLOBALSSZ: u64 = 0x7000_000f;
+const GRANULE: u64 = 16;
+
+/// The kind of checks that a program asks for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Mode {
+    /// Synchronous.
+    Sync,
+    /// Asynchronous.
+    Async,
+}
+
+/// What an object asks to have tagged.
+#[derive(Clone, Copy)]
+pub struct Marks<'a> {
+    mode: Option<u64>,
+    /// Whether it wants a tagged heap. lld writes the entry as 0 when it does not, so presence is not enough.
+    pub heap: bool,
+    /// Whether its code tags its stack frames.
+    pub stack: bool,
+    descriptors: &'a [u8],
+}
+
+impl<'a> Marks<'a> {
+    pub(crate) fn parse(image: &impl Image<'a>, values: &Values) -> Result<Self> {
+        let is_on = |tag| values.get(tag).is_some_and(|value| value != 0);
+        let descriptors = values.array(image, DT_AARCH64_MEMTAG_GLOBALS, DT_AARCH64_MEMTAG_GLOBALSSZ);
+        Ok(Self {
+            mode: values.get(DT_AARCH64_MEMTAG_MODE),
+            heap: is_on(DT_AARCH64_MEMTAG_HEAP),
+            stack: is_on(DT_AARCH64_MEMTAG_STACK),
+            descriptors: descriptors.ok_or(Error("the descriptors of tagged globals lie outside the segments"))?,
+        })
+    }
+
+    /// The mode, which counts in a program only.
+    pub fn mode(&self) -> Result<Option<Mode>> {
+        match self.mode {
+            None => Ok(None),
+            Some(0) => Ok(Some(Mode::Sync)),
+            Some(1) => Ok(Some(Mode::Async)),
+            Some(_) => Err(Error("DT_AARCH64_MEMTAG_MODE is neither 0 (sync) nor 1 (async)")),
+        }
+    }
+
+    /// Whether it has tagged globals, which changes the meaning of its relocations.
+    pub fn has_globals(&self) -> bool {
+        !self.descriptors.is_empty()
+    }
+
+    /// Its tagged globals by ascending address, each known to lie in its own writable data.
+    pub fn globals(&self) -> impl Iterator<Item = Global> + use<'a> {
+        Descriptors::new(self.descriptors).map_while(Result::ok)
+    }
+}
+
+/// A tagged global: whole granules.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Global {
+    /// Its first byte.
+    pub start: Vaddr,
+    /// Its size in bytes, padding included.
+    pub size: u64,
+}
+
+/// Decodes a table of descriptors.
+///
+/// Each is a ULEB128 number: the distance in granules from the end of the previous global, above three bits of size.
+/// A size of 0 means that another number follows, one less than the size.
+pub struct Descriptors<'a> {
+    bytes: core::slice::Iter<'a, u8>,
+    previous_end: u64,
+}
+
+impl<'a> Descriptors<'a> {
+    /// Starts at the first descriptor.
+    pub fn new(table: &'a [u8]) -> Self {
+        Self { bytes: table.iter(), previous_end: 0 }
+    }
+
+    /// A number of up to 49 bits, which is room for any address.
+    fn number(&mut self) -> Option<u64> {
+        let mut number = 0;
+        for shift in (0..49).step_by(7) {
+            let byte = *self.bytes.next()?;
+            number |= u64::from(byte & 0x7f) << shift;
+            if byte & 0x80 == 0 {
+                return Some(number);
+            }
+        }
+        None
+    }
+
+    fn decode(&mut self) -> Option<Global> {
+        let packed = self.number()?;
+        let granules = match packed & 7 {
+            0 => self.number()? + 1,
+            small => small,
+        };
+        let global = Global { start: Vaddr(self.previous_end + (packed >> 3) * GRANULE), size: granules * GRANULE };
+        self.previous_end = Some(global.start.0 + global.size).filter(|&end| end <= MAX_ADDRESS)?;
+        Some(global)
+    }
+}
+
+impl Iterator for Descriptors<'_> {
+    type Item = Result<Global>;
+
+    fn next(&mut self) -> Option<Result<Global>> {
+        let more = !self.bytes.as_slice().is_empty();
+        more.then(|| self.decode().ok_or(Error("a descriptor of a tagged global is cut off or out of range")))
+    }
+}
+
+/// Checks that every global lies in writable data, clear of what the loader and libc read through untagged pointers.
+pub(crate) fn check_globals(segments: Segments, dynamic: &Dynamic, values: &Values) -> Result<()> {
+    if !dynamic.memtag.has_globals() {
+        return Ok(());
+    }
+    let sized = |start: u64, size: u64| Vaddr(start)..Vaddr(start.saturating_add(size));
+    let headers = segments.all().iter();
+    let headers =
+        headers.filter(|h| matches!(h.p_type, PT_DYNAMIC | PT_TLS | PT_PHDR | PT_GNU_EH_FRAME | PT_GNU_PROPERTY));
+    let arrays =
+        [dynamic.preinit, dynamic.init, dynamic.fini].map(|table| sized(table.array.0, table.count as u64 * 8));
+    let got = dynamic.plt_got.map(|got| sized(got.0, 24 + dynamic.plt_relocations.len() as u64 * 8));
+    let reserved: alloc::vec::Vec<Range<Vaddr>> =
+        headers.map(|header| sized(header.p_vaddr, header.p_filesz)).chain(arrays).chain(got).collect();
+    // These have no stated end, or are read at any later time, so they may not even share a segment with globals.
+    let tables = [DT_SYMTAB, DT_STRTAB, DT_HASH, DT_GNU_HASH, DT_VERSYM, DT_RELA, DT_JMPREL, DT_AARCH64_MEMTAG_GLOBALS];
+
+    // The stretch of plain data that held the previous global. Most globals lie in it too.
+    let mut clear = Vaddr(0)..Vaddr(0);
+    for global in Descriptors::new(dynamic.memtag.descriptors) {
+        let Global { start, size } = global?;
+        let end = Vaddr(start.0 + size);
+        if end > clear.end {
+            let segment = segments.holding(start, size, PF_R | PF_W).map(extent);
+            clear = segment.ok_or(Error("a tagged global lies outside the object's writable data"))?;
+            let holds_table =
+                tables.iter().filter_map(|&tag| values.get(tag)).any(|table| clear.contains(&Vaddr(table)));
+            let ahead = reserved.iter().filter(|range| !range.is_empty() && range.end > start);
+            clear.end = ahead.map(|range| range.start).fold(clear.end, Vaddr::min);
+            ensure(end <= clear.end && !holds_table, "a tagged global covers one of the loader's tables")?;
+        }
+    }
+    Ok(())
+}

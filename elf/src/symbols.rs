@@ -1,0 +1,139 @@
+//! The dynamic symbol table, and which of its definitions answers a request.
+
+use crate::hash::Table;
+use crate::versions::{HIDDEN, Versions};
+use crate::{Error, GnuHash, Name, Need, Result, Strings, Version};
+use alloc::borrow::Cow;
+use core::ops::ControlFlow::{Break, Continue};
+pub use goblin::elf::sym::sym64::Sym;
+use goblin::elf::sym::*;
+
+/// The section of a symbol that another object defines.
+pub const SHN_UNDEF: u16 = 0;
+/// The section of a symbol whose value is a plain number.
+pub const SHN_ABS: u16 = 0xfff1;
+
+/// A request for a definition.
+#[derive(Clone, Copy)]
+pub struct Wanted<'a> {
+    /// Its name.
+    pub name: Name<'a>,
+    /// Its version, if the request names one.
+    pub version: Option<Version<'a>>,
+    /// With no version, `dlsym` takes the default one. An object linked before there were versions takes the oldest.
+    pub newest: bool,
+    /// Whether a program's PLT entry will do. It is the function's address for comparisons, but no use for a call.
+    pub accepts_plt: bool,
+}
+
+impl<'a> Wanted<'a> {
+    /// The default version of a real definition.
+    pub const fn named(name: &'a [u8]) -> Self {
+        Self { name: Name::new(name), version: None, newest: true, accepts_plt: false }
+    }
+}
+
+/// An object's dynamic symbols.
+pub struct Symbols<'a> {
+    /// ELF states no count, so this runs to the end of the segment.
+    pub(crate) table: &'a [Sym],
+    /// Their names.
+    pub strings: Strings<'a>,
+    pub(crate) hash: Table<'a>,
+    pub(crate) versions: Versions<'a>,
+}
+
+impl<'a> Symbols<'a> {
+    /// The symbol that a relocation names.
+    #[inline]
+    pub fn get(&self, index: usize) -> Result<&'a Sym> {
+        self.table.get(index).ok_or(Error("a relocation names a symbol outside the symbol table"))
+    }
+
+    /// What a relocation that names symbol `index` asks other objects for.
+    #[inline]
+    pub fn wanted(&self, index: usize, accepts_plt: bool) -> Result<Wanted<'a>> {
+        let name = Name::in_table(self.strings, self.get(index)?.st_name)?;
+        let version = self.versions.of_symbols.get(index).and_then(|&version| self.versions.get(version));
+        Ok(Wanted { name, version, newest: false, accepts_plt })
+    }
+
+    /// This object's definition of `wanted`.
+    #[inline(always)]
+    pub fn find(&self, wanted: &Wanted) -> Option<&'a Sym> {
+        if self.hash.may_hold(&wanted.name) { self.search(wanted) } else { None }
+    }
+
+    fn search(&self, wanted: &Wanted) -> Option<&'a Sym> {
+        let mut default = None;
+        let best = self.hash.visit(&wanted.name, |index| {
+            let named = |symbol: &&Sym| self.strings.holds(symbol.st_name, wanted.name.text);
+            let Some(symbol) =
+                self.table.get(index).filter(|symbol| is_definition(symbol, wanted.accepts_plt)).filter(named)
+            else {
+                return Continue(());
+            };
+            let Some(&version) = self.versions.of_symbols.get(index) else { return Break(symbol) };
+            let fits = match (wanted.version, self.versions.get(version)) {
+                (Some(wanted), Some(offered)) => {
+                    core::ptr::eq(wanted.name, offered.name) || wanted.name == offered.name
+                }
+                (Some(wanted), None) => !wanted.exact && version & HIDDEN == 0,
+                // Indices 0 and 1 mean no version, and 2 is the oldest.
+                (None, _) => version & !HIDDEN <= if wanted.newest { 1 } else { 2 },
+            };
+            if wanted.version.is_none() && version & HIDDEN == 0 {
+                default = Some(symbol);
+            }
+            if fits { Break(symbol) } else { Continue(()) }
+        });
+        best.or(default)
+    }
+
+    /// Every symbol that [`Self::find`] could return.
+    pub fn definitions(&self) -> impl Iterator<Item = &'a Sym> + use<'a> {
+        self.table.get(self.hash.indices()).unwrap_or_default().iter().filter(|symbol| is_definition(symbol, true))
+    }
+
+    /// The names of the symbols that it must import. Only an object with a GNU hash table sets them apart.
+    pub fn imports(&self) -> impl Iterator<Item = Result<Wanted<'a>>> {
+        let required =
+            |&index: &usize| self.table.get(index).is_some_and(|symbol| st_bind(symbol.st_info) == STB_GLOBAL);
+        (0..self.hash.indices().start.min(self.table.len())).filter(required).map(|index| self.wanted(index, false))
+    }
+
+    /// The GNU hash of every definition's name, with any value in the lowest bit.
+    pub fn hashes(&self) -> Cow<'a, [u32]> {
+        let hash = |symbol: &Sym| Some(Name::in_table(self.strings, symbol.st_name).ok()?.hash);
+        self.gnu_hash().map_or_else(|| self.definitions().filter_map(hash).collect(), |table| table.hashes.into())
+    }
+
+    /// The GNU hash table, if that is the kind it has.
+    pub fn gnu_hash(&self) -> Option<&GnuHash<'a>> {
+        match &self.hash {
+            Table::Gnu(table) => Some(table),
+            Table::SysV { .. } => None,
+        }
+    }
+
+    /// The names of the versions that it defines.
+    pub fn defined_versions(&self) -> &[&'a [u8]] {
+        &self.versions.defined
+    }
+
+    /// The versions that it needs.
+    pub fn needed_versions(&self) -> &[Need<'a>] {
+        &self.versions.needs
+    }
+}
+
+#[inline(always)]
+fn is_definition(symbol: &Sym, accepts_plt: bool) -> bool {
+    let kind = st_type(symbol.st_info);
+    let has_value = symbol.st_value != 0 || symbol.st_shndx == SHN_ABS || kind == STT_TLS;
+    has_value
+        && (symbol.st_shndx != SHN_UNDEF || accepts_plt && kind != STT_TLS)
+        && matches!(kind, STT_NOTYPE | STT_OBJECT | STT_FUNC | STT_COMMON | STT_TLS | STT_GNU_IFUNC)
+        && matches!(st_bind(symbol.st_info), STB_GLOBAL | STB_WEAK | STB_GNU_UNIQUE)
+        && matches!(symbol.st_other & 3, STV_DEFAULT | STV_PROTECTED)
+}
