@@ -97,4 +97,20 @@ impl Mte {
         unsafe { asm!(".arch_extension memtag", "msr tco, {}", in(reg) before, options(nostack)) };
         result
     }
+
+    /// Undoes [`suspend_checks`].
+    #[inline(always)]
+    pub fn resume_checks(self) {
+        // SAFETY: PSTATE.TCO only decides whether tags are checked.
+        unsafe { asm!(".arch_extension memtag", "msr tco, #0", options(nostack)) };
+    }
+}
+
+/// Suspends this thread's tag checks, for assembly whose stack is not fit to use. It changes no register.
+///
+/// # Safety
+/// The CPU has MTE.
+#[unsafe(naked)]
+pub unsafe extern "C" fn suspend_checks() {
+    core::arch::naked_asm!(".arch_extension memtag", "msr tco, #1", "ret")
 }

@@ -56,6 +56,7 @@ pub(crate) fn settings() -> &'static Settings {
 /// Takes every lock, so that the child of a `fork` finds no structure half changed.
 pub fn before_fork() {
     thread::before_fork();
+    stack::before_fork();
     heap::before_fork();
 }
 
@@ -67,6 +68,7 @@ pub unsafe fn after_fork(in_child: bool) {
     // SAFETY: passed on from the caller.
     unsafe {
         heap::after_fork(in_child);
+        stack::after_fork();
         thread::after_fork();
     }
 }

@@ -2,7 +2,7 @@
 
 use core::arch::asm;
 use linux_raw_sys::general::{__NR_exit_group, __NR_rt_sigprocmask, SIG_BLOCK, SIG_SETMASK};
-use memtag_mte::Address;
+use memtag_mte::Pointer;
 use rustix::io::{Errno, Result};
 
 /// Makes system call `number`.
@@ -40,10 +40,10 @@ pub fn write_all(descriptor: rustix::fd::BorrowedFd, mut bytes: &[u8]) {
     }
 }
 
-/// Whether the page that holds `address` can be read. It never faults, but a checked tag other than 0 reads as no.
-pub fn is_readable(address: Address) -> bool {
+/// Whether the word at `pointer` can be read. It never faults. In sync mode, the wrong tag reads as no.
+pub fn is_readable(pointer: impl Into<Pointer>) -> bool {
     const NO_SUCH_ACTION: usize = usize::MAX;
-    let word = address.align_down(8).get();
+    let word = pointer.into().get() & !7;
     // SAFETY: the kernel reads the signal set, then refuses the action and changes nothing.
     word != 0 && unsafe { syscall(__NR_rt_sigprocmask, [NO_SUCH_ACTION, word, 0, 8]) } != Err(Errno::FAULT)
 }

@@ -36,6 +36,15 @@ pub fn pointer() -> Pointer {
     Pointer::new(pointer)
 }
 
+/// Sets the calling thread's thread pointer.
+///
+/// # Safety
+/// Nothing relies on the old one.
+pub unsafe fn set_pointer(pointer: Pointer) {
+    // SAFETY: it writes a register.
+    unsafe { asm!("msr tpidr_el0, {}", in(reg) pointer.get(), options(nostack, preserves_flags)) };
+}
+
 fn slot(thread_pointer: Pointer) -> *mut *mut Thread {
     (thread_pointer + 8).as_ptr()
 }

@@ -1,0 +1,95 @@
+//! `longjmp` in all its forms, and the `ucontext` functions.
+
+use super::alternate::Context;
+use super::intercept::original;
+use super::transfer::{Way, clear_on_way_to};
+use super::{CLEANER, Cleaner, Frame, coroutines};
+use crate::libc::Function;
+use crate::thread;
+use core::arch::naked_asm;
+use memtag_mte::{Address, Pointer};
+
+/// Clears the way to the frame that `target` reads from the last of `buffers`.
+///
+/// A buffer may itself lie in a dying frame, so each is tried through the program's pointer, then handed to libc with
+/// whatever tag its memory has afterwards.
+fn prepare(buffers: &mut [Pointer], way: Way, target: impl Fn(&Cleaner, Pointer) -> Frame) {
+    let (Some(cleaner), Some(&last)) = (CLEANER.get(), buffers.last()) else { return };
+    // SAFETY: the program vouches for its buffers, and libc is about to make the jump.
+    unsafe {
+        buffers.iter().for_each(|buffer| _ = buffer.as_ptr::<u8>().read_volatile());
+        clear_on_way_to(target(cleaner, last), way);
+        buffers.iter_mut().for_each(|buffer| *buffer = cleaner.mte.load_tag(buffer.address()));
+    }
+}
+
+fn in_jump_buffer(cleaner: &Cleaner, buffer: Pointer) -> Frame {
+    // SAFETY: the program passed it as a `jmp_buf`.
+    unsafe { (cleaner.jump_target)(buffer) }
+}
+
+fn in_context(_: &Cleaner, context: Pointer) -> Frame {
+    // SAFETY: the program passed it as a `ucontext_t`.
+    unsafe { (*context.as_ptr::<Context>()).frame() }
+}
+
+macro_rules! jumps {
+    ($($name:ident = $libc:literal: $buffers:literal, $way:ident, $target:ident;)*) => {$(
+        intercept! {
+            #[unsafe(no_mangle)]
+            fn $name(arguments) {
+                static ORIGINAL: Function = Function::new($libc);
+                prepare(&mut arguments[..$buffers], Way::$way, $target);
+                original(&ORIGINAL)
+            }
+        }
+    )*};
+}
+
+jumps! {
+    longjmp = c"longjmp": 1, Jump, in_jump_buffer;
+    _longjmp = c"_longjmp": 1, Jump, in_jump_buffer;
+    siglongjmp = c"siglongjmp": 1, Jump, in_jump_buffer;
+    __longjmp_chk = c"__longjmp_chk": 1, Jump, in_jump_buffer;
+    setcontext = c"setcontext": 1, Jump, in_context;
+    swapcontext = c"swapcontext": 2, Swap, in_context;
+}
+
+intercept! {
+    /// Wipes and records the new stack, which an abandoned coroutine may have used.
+    #[unsafe(no_mangle)]
+    fn makecontext(arguments) {
+        static ORIGINAL: Function = Function::new(c"makecontext");
+        if CLEANER.get().is_some() {
+            // SAFETY: the program passed it as a `ucontext_t`.
+            let context = unsafe { &mut *arguments[0].as_ptr::<Context>() };
+            let (stack, local) = (context.stack(), &thread::current().stacks);
+            // A coroutine may remake its own context, and its frames are live until it leaves.
+            if !stack.holds(super::transfer::here().sp) {
+                // SAFETY: the program gives this memory up to be a stack, and is not running on it.
+                unsafe { stack.without_guard().wipe() };
+            }
+            coroutines::add(stack);
+            local.has_lodger.set(local.has_lodger.get() || local.own.holds(stack.low));
+            context.registers[20] = core::mem::replace(&mut arguments[1], Address::of(run_coroutine as *const ()).into());
+        }
+        original(&ORIGINAL)
+    }
+}
+
+/// Calls the coroutine's function, in x20. libc would then resume `uc_link`, in x19, without going through us.
+#[unsafe(naked)]
+unsafe extern "C" fn run_coroutine() {
+    naked_asm!(
+        ".cfi_startproc",
+        ".cfi_undefined x30",
+        "mov x21, x30",
+        "blr x20",
+        "cbz x19, 2f",
+        "mov x0, x19",
+        "bl {setcontext}",
+        "2: ret x21",
+        ".cfi_endproc",
+        setcontext = sym setcontext,
+    )
+}

@@ -1,0 +1,91 @@
+//! `vfork`. The child runs on the parent's stack, and ends without returning from its frames.
+
+use super::intercept::original;
+use super::transfer::clear;
+use super::{CLEANER, coroutines};
+use crate::libc::{self, Function};
+use crate::{sys, thread};
+use core::arch::naked_asm;
+use core::ffi::c_int;
+use linux_raw_sys::general::{__NR_clone, __NR_mincore, CLONE_VFORK, CLONE_VM, SIG_BLOCK, SIG_SETMASK, SIGCHLD};
+use memtag_mte::{Address, Mte, Pointer};
+use rustix::io::Errno;
+
+intercept! {
+    #[unsafe(no_mangle)]
+    fn vfork(arguments) {
+        static ORIGINAL: Function = Function::new(c"vfork");
+        if CLEANER.get().is_none() {
+            return original(&ORIGINAL);
+        }
+        // The child's SIGCHLD may be waiting when the parent resumes, and its handler would meet the child's tags.
+        arguments[0] = Pointer::new(sys::change_mask(SIG_BLOCK, u64::MAX) as usize);
+        Address::of(clone_and_clean as *const ())
+    }
+}
+
+#[unsafe(no_mangle)]
+#[unsafe(naked)]
+unsafe extern "C" fn __vfork() {
+    naked_asm!("b {}", sym vfork)
+}
+
+/// Keeps all that it needs in registers, since the child overwrites the stack. Even [`resume`]'s own frame may land on
+/// the child's tags, so it is entered with checks suspended.
+#[unsafe(naked)]
+unsafe extern "C" fn clone_and_clean(signal_mask: u64) -> c_int {
+    naked_asm!(
+        "mov x9, x0",
+        "mov x10, x30",
+        "mov x0, {flags}",
+        "mov x1, #0",
+        "mov x8, {clone}",
+        "svc #0",
+        "bl {suspend_checks}",
+        "mov x30, x10",
+        "mov x1, x9",
+        "mov x2, sp",
+        "b {resume}",
+        flags = const CLONE_VM | CLONE_VFORK | SIGCHLD,
+        clone = const __NR_clone,
+        suspend_checks = sym memtag_mte::suspend_checks,
+        resume = sym resume,
+    )
+}
+
+extern "C" fn resume(result: isize, signal_mask: u64, sp: Pointer) -> c_int {
+    let mte = CLEANER.get().expect("`vfork` checked").mte;
+    if result > 0 {
+        clear_below(mte, sp);
+    }
+    mte.resume_checks();
+    sys::change_mask(SIG_SETMASK, signal_mask);
+    if result < 0 {
+        libc::set_errno(Errno::from_raw_os_error(-result as i32));
+    }
+    result.max(-1) as c_int
+}
+
+/// Clears this stack from `top` downwards. How deep the child went is unknown, but it touched every page
+/// that it tagged, so the pages that are not resident can be spared.
+fn clear_below(mte: Mte, top: Pointer) {
+    let local = &thread::current().stacks;
+    let stacks = [Some(local.alternate.get()), coroutines::stack_at(top), Some(local.own)];
+    let Some(stack) = stacks.into_iter().flatten().find(|stack| stack.holds(top)) else { return };
+    let page_size = crate::settings().page_size;
+    let low = stack.without_guard().range().start;
+    let mut resident = [0u8; 256];
+    for start in (low.align_down(page_size).get()..top.address().get()).step_by(resident.len() * page_size) {
+        let length = (top.address().get() - start).min(resident.len() * page_size);
+        // SAFETY: the vector has a byte for each page asked about.
+        if unsafe { sys::syscall(__NR_mincore, [start, length, resident.as_mut_ptr() as usize]) }.is_err() {
+            continue;
+        }
+        for (page, _) in
+            (start..start + length).step_by(page_size).map(Address::new).zip(resident).filter(|(_, is)| is & 1 != 0)
+        {
+            // SAFETY: the only live frames in this range are ours, which have no tags.
+            unsafe { clear(mte, page.max(low), (page + page_size).min(top.address()).with_tag(top.tag())) };
+        }
+    }
+}
