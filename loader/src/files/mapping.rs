@@ -1,0 +1,272 @@
+//! An object's segments in memory, whether we or the kernel put them there.
+
+use super::open::ElfFile;
+use crate::base::error::{Attempt, InFile, Result};
+use crate::process::{auxiliary, page_size};
+use alloc::vec::Vec;
+use core::ffi::CStr;
+use core::ops::Range;
+use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use goblin::elf::program_header::{PF_R, PF_W, PF_X, PT_GNU_PROPERTY, PT_GNU_RELRO, PT_PHDR};
+use linux_raw_sys::auxvec::{AT_HWCAP2, AT_PHDR, AT_PHNUM};
+use memtag_elf::{Header, Image, ProgramHeader, Segments, Vaddr, extent};
+use memtag_mte::Address;
+use memtag_runtime::sys;
+use rustix::io::{self, Errno};
+use rustix::mm::{self, MapFlags, MprotectFlags, ProtFlags};
+
+const PROT_BTI: ProtFlags = ProtFlags::from_bits_retain(0x10);
+const HWCAP2_BTI: usize = 1 << 17;
+
+pub struct Mapping {
+    /// A run-time address less the link-time one.
+    pub bias: Address,
+    segments: Segments<'static>,
+    /// The program headers as the program sees them.
+    pub program_headers: Address,
+    has_bti: bool,
+    /// Present when we mapped the object: the copy of its headers that `segments` borrows, and its pages.
+    owned: Option<(Vec<ProgramHeader>, Pages)>,
+}
+
+/// Pages that are unmapped when this is dropped.
+struct Pages(Range<Address>);
+
+impl Drop for Pages {
+    fn drop(&mut self) {
+        // SAFETY: they are ours, and whatever borrowed from them goes with their owner.
+        let _ = unsafe { mm::munmap(self.0.start.as_ptr(), self.0.end - self.0.start) };
+    }
+}
+
+/// The views that this hands out are `'static` in name only: they are stored beside it, and dropped with it.
+impl Image<'static> for Mapping {
+    fn segments(&self) -> Segments<'static> {
+        self.segments
+    }
+
+    fn contents(&self, segment: &ProgramHeader) -> &'static [u8] {
+        let size = if segment.p_flags & PF_R == 0 { 0 } else { segment.p_filesz as usize };
+        // SAFETY: the segment is mapped and readable, and its contents were found to be inside the file.
+        unsafe { core::slice::from_raw_parts(self.at(Vaddr(segment.p_vaddr)).as_ptr(), size) }
+    }
+}
+
+impl Mapping {
+    /// Maps every loadable segment of `file`.
+    pub fn from_file(file: &ElfFile) -> Result<Self> {
+        let headers = file.program_headers.clone();
+        // SAFETY: the vector goes into `owned`, unchanged, and moving it does not move its elements.
+        let borrowed = unsafe { core::slice::from_raw_parts(headers.as_ptr(), headers.len()) };
+        let segments = Segments::check(borrowed, file.size, page_size() as u64).in_file(&file.path)?;
+        let in_file = &file.header.program_headers;
+        let loaded =
+            segments.address_of(in_file.start, in_file.end - in_file.start).filter(|address| address.0 % 8 == 0);
+        let has_bti = auxiliary(AT_HWCAP2) & HWCAP2_BTI != 0 && file.has_bti()?;
+        let mut mapping =
+            Self { bias: Address::new(0), segments, program_headers: Address::of(&borrowed[0]), has_bti, owned: None };
+        let pages = mapping.reserve(file).or_cannot("map", &file.path)?;
+        mapping.bias = pages.0.start - mapping.span().start.get();
+        mapping.program_headers = loaded.map_or(mapping.program_headers, |address| mapping.at(address));
+        mapping.fill(file, &pages).or_cannot("map", &file.path)?;
+        mapping.owned = Some((headers, pages));
+        Ok(mapping)
+    }
+
+    /// Takes over the program that the kernel mapped, which checks very little.
+    pub fn from_auxiliary_vector(name: &CStr) -> Result<Self> {
+        let (start, count) = (Address::new(auxiliary(AT_PHDR)), auxiliary(AT_PHNUM));
+        let readable =
+            |start: Address, size: usize| size == 0 || sys::is_readable(start) && sys::is_readable(start + (size - 1));
+        if !start.get().is_multiple_of(8) || !readable(start, count * size_of::<ProgramHeader>()) {
+            return Err(error!(name, "the program headers lie outside the segments"));
+        }
+        // SAFETY: they were just found to be readable and aligned, and the program is never unmapped.
+        let headers = unsafe { core::slice::from_raw_parts(start.as_ptr(), count) };
+        let segments = Segments::check(headers, u64::MAX, page_size() as u64).in_file(&name)?;
+        // With no PT_PHDR, they follow the ELF header at the start of the first segment.
+        let own = segments.find(PT_PHDR).map_or(segments.span().start.0 + 64, |own| own.p_vaddr);
+        let mut mapping =
+            Self { bias: start - own as usize, segments, program_headers: start, has_bti: false, owned: None };
+        let mut loads = segments.loads().filter(|segment| segment.p_flags & PF_R != 0);
+        if !mapping.bias.get().is_multiple_of(page_size())
+            || !loads.all(|segment| readable(mapping.at(Vaddr(segment.p_vaddr)), segment.p_filesz as usize))
+        {
+            return Err(error!(name, "cut off: a segment lies past the end of the file"));
+        }
+        // The kernel leaves BTI to the interpreter.
+        let note = segments.find(PT_GNU_PROPERTY).and_then(|note| mapping.array(Vaddr(note.p_vaddr), note.p_memsz));
+        mapping.has_bti = auxiliary(AT_HWCAP2) & HWCAP2_BTI != 0 && note.is_some_and(memtag_elf::has_bti);
+        if mapping.has_bti {
+            mapping.unlock_code(false).or_cannot("protect its code", &name)?;
+        }
+        Ok(mapping)
+    }
+
+    /// Takes over the loader or the vDSO.
+    ///
+    /// # Safety
+    /// A whole, sound object is mapped for good, with its headers in a page at `start`.
+    pub unsafe fn from_header(start: Address, name: &CStr) -> Result<Self> {
+        // SAFETY: the caller vouches for the page.
+        let range = Header::parse(unsafe { &*start.as_ptr::<[u8; 64]>() }).in_file(&name)?.program_headers;
+        let program_headers = start + range.start as usize;
+        let count = (range.end - range.start) as usize / size_of::<ProgramHeader>();
+        // SAFETY: likewise.
+        let headers = unsafe { core::slice::from_raw_parts(program_headers.as_ptr(), count) };
+        let segments = Segments::check(headers, u64::MAX, 1).in_file(&name)?;
+        Ok(Self {
+            bias: start - segments.span().start.0 as usize,
+            segments,
+            program_headers,
+            has_bti: false,
+            owned: None,
+        })
+    }
+
+    /// The run-time address of a link-time one.
+    #[inline(always)]
+    pub fn at(&self, address: Vaddr) -> Address {
+        self.bias + address.0 as usize
+    }
+
+    /// The link-time address of a run-time one.
+    pub fn vaddr(&self, address: Address) -> Vaddr {
+        Vaddr((address - self.bias) as u64)
+    }
+
+    /// From the first page to the last byte.
+    pub fn span(&self) -> Range<Address> {
+        let span = self.segments.span();
+        self.at(span.start).align_down(page_size())..self.at(span.end)
+    }
+
+    /// Whether an instruction can be fetched from `address`.
+    pub fn is_code(&self, address: Address) -> bool {
+        address.get().is_multiple_of(4) && self.segments.holding(self.vaddr(address), 4, PF_X).is_some()
+    }
+
+    /// Whether `size` bytes from `start` lie in a writable segment.
+    pub fn is_data(&self, start: Vaddr, size: usize) -> bool {
+        self.segments.holding(start, size as u64, PF_W).is_some()
+    }
+
+    /// The pages that a segment touches.
+    pub fn pages(&self, segment: &ProgramHeader) -> Range<Address> {
+        let extent = extent(segment);
+        self.at(extent.start).align_down(page_size())..self.at(extent.end).align_up(page_size())
+    }
+
+    /// The protection that a segment asks for.
+    pub fn protection(&self, segment: &ProgramHeader) -> ProtFlags {
+        let execute = if self.has_bti { ProtFlags::EXEC | PROT_BTI } else { ProtFlags::EXEC };
+        let rights = [(PF_R, ProtFlags::READ), (PF_W, ProtFlags::WRITE), (PF_X, execute)];
+        rights.into_iter().filter(|(flag, _)| segment.p_flags & flag != 0).map(|(_, right)| right).collect()
+    }
+
+    /// Makes the read-only segments writable, for text relocations, or gives them their own protection.
+    pub fn unlock_code(&self, unlocked: bool) -> io::Result<()> {
+        self.segments.loads().filter(|segment| segment.p_flags & PF_W == 0).try_for_each(|segment| {
+            protect(
+                self.pages(segment),
+                if unlocked { ProtFlags::READ | ProtFlags::WRITE } else { self.protection(segment) },
+            )
+        })
+    }
+
+    /// The pages that only relocation writes to.
+    pub fn relro(&self) -> Range<Address> {
+        let relro = self.segments.find(PT_GNU_RELRO).map(extent).unwrap_or_default();
+        let end = self.at(relro.end).min(self.span().end.align_up(page_size()));
+        self.at(relro.start).align_down(page_size())..end.align_down(page_size())
+    }
+
+    /// Claims the whole span by mapping the first segment over all of it, so that the rest cannot land on anything else.
+    fn reserve(&self, file: &ElfFile) -> io::Result<Pages> {
+        /// The lowest object so far. Asking for the place just below it usually saves trimming to alignment.
+        static LOWEST: AtomicUsize = AtomicUsize::new(0);
+        let (span, page) = (self.span(), page_size());
+        // The last global must not border on another mapping, where tags might not be checked.
+        let size = (span.end + 1).align_up(page) - span.start;
+        let first = self.segments.loads().next().ok_or(Errno::INVAL)?;
+        let map = |at: Address, size: usize, flags: MapFlags| {
+            let (protection, offset) = (self.protection(first), first.p_offset & !(page as u64 - 1));
+            // SAFETY: without MAP_FIXED nothing is replaced, and with it only the room claimed below.
+            let start =
+                unsafe { mm::mmap(at.as_ptr(), size, protection, MapFlags::PRIVATE | flags, &file.descriptor, offset) };
+            start.map(|start| Address::of(start)).map(|start| Pages(start..start + size))
+        };
+        if file.header.is_fixed {
+            let pages = map(span.start, size, MapFlags::FIXED_NOREPLACE)?;
+            return if pages.0.start == span.start { Ok(pages) } else { Err(Errno::EXIST) };
+        }
+        let alignment = page.max(self.segments.alignment() as usize);
+        let skew = span.start.get() % alignment;
+        let below =
+            Some(LOWEST.load(Relaxed)).filter(|&lowest| lowest != 0).unwrap_or(crate::entry::own_header().get());
+        let hint = Address::new(below.saturating_sub(size + skew)).align_down(alignment) + skew;
+        let mut pages = map(hint, size, MapFlags::empty())?;
+        if pages.0.start.get() % alignment != skew {
+            drop(pages);
+            let room = map(Address::new(0), size + alignment, MapFlags::empty())?;
+            let start = (room.0.start - skew).align_up(alignment) + skew;
+            pages = map(start, size, MapFlags::FIXED)?;
+            drop([Pages(room.0.start..start), Pages(start + size..room.0.end)]);
+            core::mem::forget(room);
+        }
+        LOWEST.store(pages.0.start.get(), Relaxed);
+        Ok(pages)
+    }
+
+    /// Turns the reserved pages into the segments, their zero-filled tails, and inaccessible gaps.
+    fn fill(&self, file: &ElfFile, reserved: &Pages) -> io::Result<()> {
+        let fixed = MapFlags::PRIVATE | MapFlags::FIXED;
+        let mut done = reserved.0.start;
+        for (index, segment) in self.segments.loads().enumerate() {
+            let (pages, protection) = (self.pages(segment), self.protection(segment));
+            let contents_end = self.at(Vaddr(segment.p_vaddr + segment.p_filesz));
+            let from_file = pages.start..contents_end.align_up(page_size());
+            let offset = segment.p_offset & !(page_size() as u64 - 1);
+            let has_zeros = segment.p_memsz > segment.p_filesz;
+            // A segment with nothing in the file may point past its end.
+            let zeros = if segment.p_filesz == 0 { pages.start.max(done) } else { from_file.end }..pages.end;
+            protect(done..pages.start, ProtFlags::empty())?;
+            // SAFETY: every range here lies in the reserved pages, which nothing uses yet.
+            unsafe {
+                if index != 0 && segment.p_filesz != 0 {
+                    mm::mmap(
+                        pages.start.as_ptr(),
+                        from_file.end - pages.start,
+                        protection,
+                        fixed,
+                        &file.descriptor,
+                        offset,
+                    )?;
+                }
+                if has_zeros && contents_end < zeros.start {
+                    let last_page = zeros.start - page_size()..zeros.start;
+                    let read_only = if protection.contains(ProtFlags::WRITE) { done..done } else { last_page };
+                    protect(read_only.clone(), ProtFlags::WRITE)?;
+                    contents_end.as_ptr::<u8>().write_bytes(0, zeros.start - contents_end);
+                    protect(read_only, protection)?;
+                }
+                if !zeros.is_empty() {
+                    mm::mmap_anonymous(zeros.start.as_ptr(), zeros.end - zeros.start, protection, fixed)?;
+                }
+            }
+            done = pages.end;
+        }
+        protect(done..reserved.0.end, ProtFlags::empty())
+    }
+}
+
+/// Changes the protection of an object's own pages, if the range has any.
+pub fn protect(pages: Range<Address>, protection: ProtFlags) -> io::Result<()> {
+    if pages.is_empty() {
+        return Ok(());
+    }
+    // SAFETY: callers take away only rights that the object's headers say it does not need.
+    unsafe {
+        mm::mprotect(pages.start.as_ptr(), pages.end - pages.start, MprotectFlags::from_bits_retain(protection.bits()))
+    }
+}

@@ -1,0 +1,113 @@
+//! Lists of folders, and the `$ORIGIN`, `$LIB` and `$PLATFORM` in them.
+
+use crate::base::text;
+use crate::process::{self, auxiliary_string};
+use alloc::{vec, vec::Vec};
+use core::cell::OnceCell;
+use linux_raw_sys::auxvec::AT_PLATFORM;
+use rustix::fs::{self, CWD};
+
+const PATH_MAX: usize = 4096;
+
+pub type Folders = Vec<Vec<u8>>;
+
+/// The folder that an object was loaded from.
+pub struct Origin {
+    folder: OnceCell<Vec<u8>>,
+    /// A privileged program can be hard-linked into any folder, so its origin proves nothing.
+    trusted: bool,
+}
+
+impl Origin {
+    /// The origin of a file that was opened by `path`. It is fixed now, since the working folder may change.
+    pub fn of(path: &[u8]) -> Self {
+        Self { folder: absolute_folder(path).into(), trusted: true }
+    }
+
+    /// The origin of the program that the kernel mapped, which is looked up only if someone asks.
+    pub fn of_executable() -> Self {
+        Self { folder: OnceCell::new(), trusted: !process::is_secure() }
+    }
+
+    /// An absolute path, or empty if it is unknown.
+    pub fn folder(&self) -> &[u8] {
+        self.folder.get_or_init(|| {
+            let mut path = vec![0; PATH_MAX];
+            match fs::readlinkat_raw(CWD, c"/proc/self/exe", &mut path[..]) {
+                Ok(length) => absolute_folder(&path[..length]),
+                Err(_) => absolute_folder(auxiliary_string(linux_raw_sys::auxvec::AT_EXECFN).to_bytes()),
+            }
+        })
+    }
+
+    /// Replaces the tokens in `path`. `None` if one has no trustworthy value.
+    pub fn expand(&self, path: &[u8]) -> Option<Vec<u8>> {
+        let mut parts = text::split(path, b"$");
+        let mut expanded = Vec::from(parts.next()?);
+        for part in parts {
+            let (value, rest): (&[u8], _) = if let Some(rest) = after_token(part, b"ORIGIN") {
+                let allowed = self.trusted && (expanded.is_empty() || !process::is_secure());
+                (if allowed { self.folder() } else { b"" }, rest)
+            } else if let Some(rest) = after_token(part, b"LIB") {
+                let multiarch = fs::access(c"/lib/aarch64-linux-gnu", fs::Access::EXISTS).is_ok();
+                let red_hat = !multiarch && fs::access(c"/lib64/libc.so.6", fs::Access::EXISTS).is_ok();
+                (if red_hat { b"lib64" } else { b"lib/aarch64-linux-gnu" }, rest)
+            } else if let Some(rest) = after_token(part, b"PLATFORM") {
+                (auxiliary_string(AT_PLATFORM).to_bytes(), rest)
+            } else {
+                (b"$", part)
+            };
+            if value.is_empty() || expanded.len() > PATH_MAX {
+                return None;
+            }
+            expanded = text![expanded, value, rest];
+        }
+        Some(expanded)
+    }
+
+    /// The folders of a list. An empty item is the working folder, but an empty list is no folder at all.
+    pub fn folders(&self, list: &[u8], separators: &[u8]) -> Folders {
+        let mut folders = Folders::new();
+        for mut folder in
+            text::split(list, separators).filter(|_| !list.is_empty()).filter_map(|item| self.expand(item))
+        {
+            while folder.len() > 1 && folder.ends_with(b"/") {
+                folder.pop();
+            }
+            add(&mut folders, &folder);
+        }
+        folders
+    }
+}
+
+/// Appends a folder that is not in the list yet.
+pub fn add(folders: &mut Folders, folder: &[u8]) {
+    if !folders.iter().any(|listed| listed == folder) {
+        folders.push(folder.into());
+    }
+}
+
+/// What follows `NAME` or `{NAME}` at the start of `text`.
+fn after_token<'a>(text: &'a [u8], name: &[u8]) -> Option<&'a [u8]> {
+    match text.strip_prefix(b"{") {
+        Some(braced) => braced.strip_prefix(name)?.strip_prefix(b"}"),
+        None => text
+            .strip_prefix(name)
+            .filter(|rest| !rest.first().is_some_and(|&next| next.is_ascii_alphanumeric() || next == b'_')),
+    }
+}
+
+fn absolute_folder(path: &[u8]) -> Vec<u8> {
+    let mut folder = Vec::from(path);
+    if !path.starts_with(b"/") {
+        let mut working = vec![0u8; PATH_MAX];
+        // SAFETY: the kernel writes no more than the length given.
+        let length = unsafe {
+            memtag_runtime::sys::syscall(linux_raw_sys::general::__NR_getcwd, [working.as_mut_ptr() as usize, PATH_MAX])
+        };
+        let Ok(length @ 2..) = length else { return Vec::new() };
+        folder = text![&working[..length - 1], if length == 2 { "" } else { "/" }, path];
+    }
+    folder.truncate(folder.iter().rposition(|&byte| byte == b'/').unwrap_or(0).max(1));
+    folder
+}

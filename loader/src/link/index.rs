@@ -1,0 +1,63 @@
+//! Tells in one step which start-up object is the first that may define a name.
+//!
+//! Without it a lookup asks each object in turn, so start-up grows with the square of the number of libraries. It is
+//! built from the hashes that GNU hash tables store, without reading a name.
+
+use crate::object::{Loaded, MAX_OBJECTS};
+use alloc::{vec, vec::Vec};
+use memtag_elf::Name;
+
+/// With fewer objects than this, asking each is cheaper than building an index.
+const WORTHWHILE: usize = 12;
+/// An entry keeps a position, plus one, in these bits. The others are the same bits of the hash.
+const POSITION: u32 = 2 * MAX_OBJECTS as u32 - 1;
+
+pub struct Index {
+    /// Open addressing with linear probing. 0 is free.
+    entries: Vec<u32>,
+    /// How many objects it covers.
+    covered: usize,
+}
+
+impl Index {
+    pub const EMPTY: Self = Self { entries: Vec::new(), covered: 0 };
+
+    pub fn new(scope: &[Loaded]) -> Self {
+        if scope.len() < WORTHWHILE {
+            return Self::EMPTY;
+        }
+        let count: usize = scope.iter().map(|object| object.dynamic.symbols.hashes().len()).sum();
+        let mut index = Self { entries: vec![0; count + count / 2 + 1], covered: scope.len() };
+        for (position, object) in (1..).zip(scope) {
+            for &hash in object.dynamic.symbols.hashes().iter() {
+                let slot = index.slot(hash);
+                if index.entries[slot] == 0 {
+                    index.entries[slot] = hash & !POSITION | position;
+                }
+            }
+        }
+        index
+    }
+
+    /// No object before this position defines `name`.
+    #[inline(always)]
+    pub fn first_candidate(&self, name: &Name) -> usize {
+        match self.covered {
+            0 => 0,
+            covered => ((self.entries[self.slot(name.hash)] & POSITION) as usize).checked_sub(1).unwrap_or(covered),
+        }
+    }
+
+    /// The entry for `hash`, or the free one where it would go. Objects are entered in order, so an entry that is met
+    /// on the way is never from a later object than the one that it stands in for.
+    #[inline(always)]
+    fn slot(&self, hash: u32) -> usize {
+        // Hash tables do not store the lowest bit. Similar names have neighbouring hashes, which the product scatters.
+        let scattered = (hash >> 1).wrapping_mul(0x9e37_79b1);
+        let mut slot = (scattered as usize * self.entries.len()) >> 32;
+        while self.entries[slot] != 0 && (self.entries[slot] ^ hash) > POSITION {
+            slot = if slot + 1 == self.entries.len() { 0 } else { slot + 1 };
+        }
+        slot
+    }
+}

@@ -1,0 +1,125 @@
+//! Lazy binding: a function is looked up when it is first called.
+//!
+//! Until then its slot in the GOT leads to the head of the PLT, which calls the function in `GOT[2]`. That may happen
+//! in any thread or signal handler, while another thread is in `dlopen`, so it only reads the namespace.
+
+use super::relocate::{Place, Relocator};
+use crate::base::error::Result;
+use crate::namespace::NAMESPACE;
+use crate::object::Loaded;
+use core::arch::naked_asm;
+use core::sync::atomic::{AtomicUsize, Ordering::Release};
+use goblin::elf::reloc::R_AARCH64_JUMP_SLOT;
+use goblin::elf::reloc::reloc64::{r_sym, r_type};
+use memtag_elf::{Rela, Sym, Vaddr};
+use memtag_mte::{Address, Pointer};
+
+/// The bytes of the GOT before the first slot.
+const RESERVED: i64 = 24;
+/// Marks a function that takes arguments in registers which [`enter`] does not save.
+const STO_AARCH64_VARIANT_PCS: u8 = 0x80;
+
+/// An object's PLT, while its slots are being set up.
+pub struct Plt {
+    object: Loaded,
+    slots: Vaddr,
+    /// The head of the PLT, as the last slot gave it.
+    head: Option<Address>,
+}
+
+impl Plt {
+    /// Points the GOT at us, unless its slots will be read-only by the time of a call.
+    pub fn prepare(relocator: &mut Relocator) -> Result<Option<Self>> {
+        let object = relocator.object;
+        let Some(got) = object.dynamic.plt_got.filter(|got| got.0 % 8 == 0) else { return Ok(None) };
+        let (slots, size) = (got.offset(RESERVED), 8 * object.dynamic.plt_relocations.len());
+        let (start, relro) = (object.mapping.at(slots), object.mapping.relro());
+        let is_sealed = start < relro.end && relro.start < start + size;
+        if size == 0 || is_sealed || !object.mapping.is_data(slots, size) {
+            return Ok(None);
+        }
+        relocator.place(got.offset(8))?.write(Address::of(object).get());
+        relocator.place(got.offset(16))?.write(enter as *const () as usize);
+        Ok(Some(Self { object, slots, head: None }))
+    }
+
+    /// Leaves relocation `index` for later, if it is an ordinary call in its usual slot.
+    #[inline(always)]
+    pub fn defer(&mut self, index: usize, relocation: &Rela, place: Place) -> bool {
+        let (dynamic, head) = (&self.object.dynamic, self.object.mapping.at(Vaddr(place.read() as u64)));
+        let is_variant = |symbol: &Sym| dynamic.has_variant_pcs && symbol.st_other & STO_AARCH64_VARIANT_PCS != 0;
+        let is_ordinary = r_type(relocation.r_info) == R_AARCH64_JUMP_SLOT
+            && Vaddr(relocation.r_offset) == self.slots.offset(8 * index as i64)
+            && dynamic.symbols.get(r_sym(relocation.r_info) as usize).is_ok_and(|symbol| !is_variant(symbol))
+            && (self.head == Some(head) || self.object.mapping.is_code(head));
+        if is_ordinary {
+            self.head = Some(head);
+            place.write(head.get());
+        }
+        is_ordinary
+    }
+}
+
+/// Saves the argument registers round [`bind`]. The PLT has pushed the slot's address and x30, and x16 is `&GOT[2]`.
+#[unsafe(naked)]
+unsafe extern "C" fn enter() {
+    naked_asm!(
+        ".cfi_startproc",
+        ".cfi_def_cfa_offset 16",
+        ".cfi_offset x30, -8",
+        "stp x29, x30, [sp, #-224]!",
+        ".cfi_def_cfa_offset 240",
+        ".cfi_offset x29, -240",
+        "mov x29, sp",
+        "stp x0, x1, [sp, #16]",
+        "stp x2, x3, [sp, #32]",
+        "stp x4, x5, [sp, #48]",
+        "stp x6, x7, [sp, #64]",
+        "stp x8, x9, [sp, #80]",
+        "stp q0, q1, [sp, #96]",
+        "stp q2, q3, [sp, #128]",
+        "stp q4, q5, [sp, #160]",
+        "stp q6, q7, [sp, #192]",
+        "ldr x0, [x16, #-8]",
+        "ldr x1, [sp, #224]",
+        "sub x2, x1, x16",
+        "lsr x2, x2, #3",
+        "sub x2, x2, #1",
+        "bl {bind}",
+        "mov x16, x0",
+        "ldp x0, x1, [sp, #16]",
+        "ldp x2, x3, [sp, #32]",
+        "ldp x4, x5, [sp, #48]",
+        "ldp x6, x7, [sp, #64]",
+        "ldp x8, x9, [sp, #80]",
+        "ldp q0, q1, [sp, #96]",
+        "ldp q2, q3, [sp, #128]",
+        "ldp q4, q5, [sp, #160]",
+        "ldp q6, q7, [sp, #192]",
+        "ldp x29, x30, [sp], #240",
+        ".cfi_def_cfa_offset 0",
+        ".cfi_restore x29",
+        ".cfi_restore x30",
+        "br x16",
+        ".cfi_endproc",
+        bind = sym bind,
+    )
+}
+
+/// Fills the slot of relocation `index`, and returns the function. An undefined one ends the process.
+extern "C" fn bind(object: Loaded, slot: &AtomicUsize, index: usize) -> Pointer {
+    let function = find(object, index).unwrap_or_else(|error| error.exit());
+    slot.store(function.get(), Release);
+    function
+}
+
+fn find(object: Loaded, index: usize) -> Result<Pointer> {
+    let relocation =
+        object.dynamic.plt_relocations.get(index).ok_or_else(|| error!(object.path, "the PLT is damaged"))?;
+    let definition = NAMESPACE.read().bind_symbol(object, r_sym(relocation.r_info) as usize, false)?;
+    let function = match definition {
+        Some(definition) => definition.target()?.resolve(),
+        None => Pointer::NULL,
+    };
+    Ok(function.offset(relocation.r_addend as isize))
+}

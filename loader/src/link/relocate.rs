@@ -1,0 +1,230 @@
+//! Relocation, by the Memtag ABI's extended rules.
+
+use super::lazy;
+use super::lookup::{Definition, Target, undefined};
+use crate::base::error::{Attempt, InFile, Result};
+use crate::files::mapping::protect;
+use crate::namespace::{NAMESPACE, Namespace};
+use crate::object::{Loaded, Stage};
+use crate::{debugger, tagging, tls};
+use alloc::vec::Vec;
+use core::ops::Range;
+use goblin::elf::dynamic::{DF_BIND_NOW, DF_TEXTREL};
+use goblin::elf::program_header::{PF_R, PF_W};
+use goblin::elf::reloc::reloc64::{r_sym, r_type};
+use goblin::elf::reloc::*;
+use goblin::elf::sym::{STB_WEAK, st_bind};
+use memtag_elf::{Image, Rela, Relr, Vaddr, extent};
+use memtag_mte::{Address, Pointer};
+use rustix::mm::ProtFlags;
+
+/// Relocates `objects`, each of which comes after those that it needs, and then seals them.
+pub fn all(objects: &[Loaded], bind_now: bool) -> Result<()> {
+    let namespace = &NAMESPACE.read();
+    let deferred = &mut Vec::new();
+    for &object in objects {
+        if has_text_relocations(object) {
+            object.mapping.unlock_code(true).or_cannot("make its code writable for text relocations", &object.path)?;
+        }
+        let mut relocator = Relocator { object, namespace, deferred, writable: Range::default(), last: None };
+        unchecked(|| relocator.run(bind_now))?;
+        debugger::adjust_dynamic_section(object);
+        if has_text_relocations(object) {
+            object.mapping.unlock_code(false).or_cannot("protect its code", &object.path)?;
+        }
+        object.stage.set(Stage::Relocated);
+        deferred.retain(|deferred| !deferred.apply_if_ready());
+    }
+    for object in objects {
+        protect(object.mapping.relro(), ProtFlags::READ).or_cannot("protect its RELRO region", &object.path)?;
+    }
+    Ok(())
+}
+
+fn has_text_relocations(object: Loaded) -> bool {
+    object.dynamic.flags & DF_TEXTREL != 0
+}
+
+/// A place, or the source of a `COPY`, may lie inside a tagged global. Suspending the checks serves for an `LDG` of each.
+fn unchecked<T>(work: impl FnOnce() -> T) -> T {
+    match tagging::policy().checks {
+        Some((mte, _)) => mte.unchecked(work),
+        None => work(),
+    }
+}
+
+/// Eight bytes that were checked to be writable.
+#[derive(Clone, Copy)]
+pub struct Place(Address);
+
+impl Place {
+    #[inline(always)]
+    pub fn read(self) -> usize {
+        // SAFETY: what is writable is readable.
+        unsafe { self.0.as_ptr::<usize>().read_unaligned() }
+    }
+
+    #[inline(always)]
+    pub fn write(self, value: usize) {
+        // SAFETY: `Relocator::place` checked it, and the object's code is not running yet.
+        unsafe { self.0.as_ptr::<usize>().write_unaligned(value) }
+    }
+}
+
+/// A relocation whose value comes from an IFUNC resolver, which must wait until its own object is relocated.
+struct Deferred {
+    place: Place,
+    target: Target,
+    addend: isize,
+}
+
+impl Deferred {
+    fn apply_if_ready(&self) -> bool {
+        if matches!(self.target, Target::Indirect(definer, _) if definer.stage.get() == Stage::Mapped) {
+            return false;
+        }
+        let value = self.target.resolve().offset(self.addend);
+        unchecked(|| self.place.write(value.get()));
+        true
+    }
+}
+
+pub struct Relocator<'a> {
+    pub object: Loaded,
+    namespace: &'a Namespace,
+    deferred: &'a mut Vec<Deferred>,
+    /// Where a word may start in the segment of the last place. The next is nearly always there too.
+    writable: Range<Vaddr>,
+    /// The last symbol looked up, by `r_info`. Linkers sort relocations so that it is often the next one too.
+    last: Option<(u64, Option<Definition>)>,
+}
+
+impl Relocator<'_> {
+    fn run(&mut self, bind_now: bool) -> Result<()> {
+        let (object, dynamic) = (self.object, &self.object.dynamic);
+        for offset in Relr::new(dynamic.packed_relocations) {
+            let place = self.place(offset)?;
+            place.write(object.pointer_to(Vaddr(place.read() as u64)).get());
+        }
+        for relocation in dynamic.relocations {
+            // Most relocations are of this kind, so it has a short path of its own.
+            if relocation.r_info == R_AARCH64_RELATIVE.into() {
+                self.relative(relocation)?;
+            } else {
+                self.apply(relocation)?;
+            }
+        }
+        let mut plt = if bind_now || dynamic.flags & DF_BIND_NOW != 0 { None } else { lazy::Plt::prepare(self)? };
+        for (index, relocation) in dynamic.plt_relocations.iter().enumerate() {
+            let place = self.place(Vaddr(relocation.r_offset))?;
+            if !plt.as_mut().is_some_and(|plt| plt.defer(index, relocation, place)) {
+                self.apply(relocation)?;
+            }
+        }
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn apply(&mut self, relocation: &Rela) -> Result<()> {
+        let (offset, addend) = (Vaddr(relocation.r_offset), relocation.r_addend);
+        let (target, addend) = match r_type(relocation.r_info) {
+            R_AARCH64_NONE => return Ok(()),
+            R_AARCH64_RELATIVE => return self.relative(relocation),
+            R_AARCH64_COPY => return self.copy(offset, r_sym(relocation.r_info) as usize),
+            R_AARCH64_TLS_DTPMOD..=R_AARCH64_TLSDESC => return self.thread_local(relocation),
+            R_AARCH64_IRELATIVE => (Target::indirect(self.object, Vaddr(addend as u64))?, 0),
+            // `LDG(S) + A`
+            R_AARCH64_ABS64 | R_AARCH64_GLOB_DAT | R_AARCH64_JUMP_SLOT => match self.symbol(relocation)? {
+                Some(definition) => (definition.target()?, addend as isize),
+                None => (Target::Direct(Pointer::NULL), addend as isize),
+            },
+            other => return Err(error!(self.object.path, "unsupported relocation type ", other as usize)),
+        };
+        let place = self.place(offset)?;
+        match target {
+            Target::Direct(pointer) => place.write(pointer.offset(addend).get()),
+            // By the time that the resolver can run, code is read-only again.
+            Target::Indirect(..) if has_text_relocations(self.object) && !self.object.mapping.is_data(offset, 8) => {
+                return Err(error!(self.object.path, "a text relocation refers to an IFUNC; build with -fPIC"));
+            }
+            Target::Indirect(..) => self.deferred.push(Deferred { place, target, addend }),
+        }
+        Ok(())
+    }
+
+    /// `LDG(Delta + A + *P) - *P`. One past the end lies in the neighbour, so the place says where the tag comes from.
+    #[inline(always)]
+    fn relative(&mut self, relocation: &Rela) -> Result<()> {
+        let (place, target) = (self.place(Vaddr(relocation.r_offset))?, Vaddr(relocation.r_addend as u64));
+        // In an object without tagged globals the place may hold anything, such as a copy of the addend.
+        let to_owner = if self.object.tagged.get().is_some() { place.read() as i64 } else { 0 };
+        place.write(self.object.pointer_to(target.offset(to_owner)).offset(to_owner.wrapping_neg() as isize).get());
+        Ok(())
+    }
+
+    /// Copies a library's variable into the program, which was linked as if the variable were its own.
+    fn copy(&mut self, offset: Vaddr, index: usize) -> Result<()> {
+        let (object, symbols) = (self.object, &self.object.dynamic.symbols);
+        let own = symbols.get(index).in_file(&object.path)?;
+        let wanted = symbols.wanted(index, false).in_file(&object.path)?;
+        let mut others = self.namespace.global.iter().filter(|other| !other.is(object));
+        let Some(Definition { object: definer, symbol }) = others.find_map(|other| Definition::of(other, &wanted))
+        else {
+            return if st_bind(own.st_info) == STB_WEAK { Ok(()) } else { Err(undefined(object, &wanted)) };
+        };
+        let (source, size) = (Vaddr(symbol.st_value), own.st_size.min(symbol.st_size));
+        if definer.mapping.segments().holding(source, size, PF_R).is_none() {
+            return Err(error!(definer.path, "symbol ", wanted.name.text, " lies outside the segments"));
+        }
+        self.segment_for(offset, size)?;
+        let (from, to) = (definer.mapping.at(source), object.mapping.at(offset));
+        // SAFETY: both ranges were just checked, and they lie in different objects.
+        unsafe { to.as_ptr::<u8>().copy_from_nonoverlapping(from.as_ptr(), size as usize) };
+        Ok(())
+    }
+
+    fn thread_local(&mut self, relocation: &Rela) -> Result<()> {
+        let (offset, addend) = (Vaddr(relocation.r_offset), relocation.r_addend as usize);
+        let variable = self.symbol(relocation)?.map(|definition| tls::Variable::of(definition, addend)).transpose()?;
+        let value = match (r_type(relocation.r_info), variable) {
+            (R_AARCH64_TLSDESC, _) => {
+                let [function, argument] = tls::descriptor(variable, addend);
+                self.place(offset.offset(8))?.write(argument);
+                function
+            }
+            (_, None) => return Ok(()),
+            (R_AARCH64_TLS_DTPMOD, Some(variable)) => variable.module.id,
+            (R_AARCH64_TLS_DTPREL, Some(variable)) => variable.offset,
+            (_, Some(variable)) => variable.static_offset()?,
+        };
+        self.place(offset)?.write(value);
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn symbol(&mut self, relocation: &Rela) -> Result<Option<Definition>> {
+        if let Some((_, definition)) = self.last.filter(|(info, _)| *info == relocation.r_info) {
+            return Ok(definition);
+        }
+        let accepts_plt = matches!(r_type(relocation.r_info), R_AARCH64_ABS64 | R_AARCH64_GLOB_DAT);
+        let definition = self.namespace.bind_symbol(self.object, r_sym(relocation.r_info) as usize, accepts_plt)?;
+        self.last = Some((relocation.r_info, definition));
+        Ok(definition)
+    }
+
+    #[inline(always)]
+    pub fn place(&mut self, offset: Vaddr) -> Result<Place> {
+        if !self.writable.contains(&offset) {
+            let segment = self.segment_for(offset, 8)?;
+            self.writable = segment.start..segment.end.offset(-7);
+        }
+        Ok(Place(self.object.mapping.at(offset)))
+    }
+
+    #[cold]
+    fn segment_for(&self, offset: Vaddr, size: u64) -> Result<Range<Vaddr>> {
+        let rights = if has_text_relocations(self.object) { 0 } else { PF_W };
+        let segment = self.object.mapping.segments().holding(offset, size, rights);
+        segment.map(extent).ok_or_else(|| error!(self.object.path, "a relocation writes outside the writable segments"))
+    }
+}

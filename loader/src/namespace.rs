@@ -1,0 +1,144 @@
+//! The objects now loaded, and the scopes in which their symbols are looked up.
+//!
+//! Anyone may read it, a signal handler too. It changes only during start-up or under the load lock.
+
+use crate::base::error::Result;
+use crate::base::lock::SignalSafeLock;
+use crate::link::index::Index;
+use crate::object::{Loaded, MAX_OBJECTS, Object, Role, Set};
+use crate::{glibc, tls};
+use alloc::{boxed::Box, vec::Vec};
+use memtag_mte::Address;
+use rustix_futex_sync::OnceLock;
+
+pub static NAMESPACE: SignalSafeLock<Namespace> = SignalSafeLock::new(Namespace {
+    objects: Vec::new(),
+    by_address: Vec::new(),
+    global: Vec::new(),
+    index: Index::EMPTY,
+    roots: Vec::new(),
+});
+
+// These never change or go away, so they need no lock.
+pub static PROGRAM: OnceLock<Loaded> = OnceLock::new();
+pub static LOADER: OnceLock<Loaded> = OnceLock::new();
+pub static LIBC: OnceLock<Loaded> = OnceLock::new();
+pub static VDSO: OnceLock<Loaded> = OnceLock::new();
+
+pub struct Namespace {
+    /// In the order of loading.
+    pub objects: Vec<Loaded>,
+    by_address: Vec<Loaded>,
+    /// The global scope: the program's closure, then whatever was opened with `RTLD_GLOBAL`.
+    pub global: Vec<Loaded>,
+    /// A short cut into the part of `global` that was loaded at start-up.
+    pub index: Index,
+    /// By id, the objects whose closures are that object's local scopes. `None` is a free id.
+    roots: Vec<Option<Vec<Loaded>>>,
+}
+
+pub fn program() -> Loaded {
+    PROGRAM.get().expect("the program is added first")
+}
+
+pub fn loader() -> Loaded {
+    LOADER.get().expect("the loader is added before any library")
+}
+
+/// A copy of the list, to work through while the namespace may change.
+pub fn objects() -> Vec<Loaded> {
+    NAMESPACE.read().objects.clone()
+}
+
+/// The object that `address` lies in. Async-signal-safe.
+pub fn object_at(address: Address) -> Option<Loaded> {
+    let by_address = &NAMESPACE.read().by_address;
+    let after = by_address.partition_point(|object| object.link_map.span().start <= address);
+    by_address[..after].last().copied().filter(|object| object.link_map.span().contains(&address))
+}
+
+/// Gives an object its place.
+pub fn add(mut object: Box<Object>) -> Result<Loaded> {
+    let free = |roots: &[Option<_>]| roots.iter().position(Option::is_none).unwrap_or(roots.len());
+    object.id = free(&NAMESPACE.read().roots);
+    if object.id == MAX_OBJECTS {
+        return Err(error!(object.path, "more than ", MAX_OBJECTS, " objects would be loaded"));
+    }
+    object.tls.iter_mut().for_each(tls::Module::register);
+    let object: Loaded = Box::leak(object);
+    object.link_map.describe(object);
+    match object.role {
+        Role::Program => _ = PROGRAM.set(object),
+        Role::Loader => _ = LOADER.set(object),
+        Role::Libc => _ = LIBC.set(object),
+        Role::Vdso => _ = VDSO.set(object),
+        Role::Library => {}
+    }
+    NAMESPACE.write(|namespace| {
+        namespace.roots.resize(namespace.roots.len().max(object.id + 1), None);
+        namespace.roots[object.id] = Some(Vec::new());
+        namespace.objects.push(object);
+        let start = object.link_map.span().start;
+        let place = namespace.by_address.partition_point(|other| other.link_map.span().start < start);
+        namespace.by_address.insert(place, object);
+    });
+    log!(Files, "file=", object.path, "; mapped at ", object.link_map.span().start);
+    Ok(object)
+}
+
+/// Shows the present list to libc and to debuggers.
+pub fn publish() {
+    glibc::publish(&objects());
+}
+
+impl Namespace {
+    /// The objects whose closures are `object`'s local scopes.
+    pub fn roots(&self, object: &Object) -> &[Loaded] {
+        self.roots[object.id].as_deref().unwrap_or_default()
+    }
+
+    /// Makes the closure of `root` a local scope of each of `members` that `dlopen` loaded.
+    pub fn add_root(&mut self, root: Loaded, members: &[Loaded]) {
+        for member in members.iter().filter(|member| member.plugin.is_some()) {
+            let roots = self.roots[member.id].get_or_insert_default();
+            if !roots.iter().any(|known| known.is(root)) {
+                roots.push(root);
+            }
+        }
+    }
+
+    /// Fixes the start-up scope, and moves the loader behind the libraries in the list, where glibc's would be.
+    pub fn finish_start_up(&mut self, scope: &[Loaded]) {
+        self.make_global(scope);
+        self.index = Index::new(scope);
+        self.objects.retain(|object| object.role != Role::Loader);
+        self.objects.push(loader());
+    }
+
+    /// Appends to the global scope those of `objects` that are not in it.
+    pub fn make_global(&mut self, objects: &[Loaded]) {
+        let mut present = Set::of(&self.global);
+        self.global.extend(objects.iter().filter(|object| present.insert(object)));
+    }
+
+    /// Takes objects out of the scopes of all others. One that outlives its root becomes its own.
+    pub fn hide(&mut self, gone: &Set) {
+        self.global.retain(|object| !gone.contains(object));
+        for &object in self.objects.iter().filter(|object| !gone.contains(object)) {
+            let roots = self.roots[object.id].get_or_insert_default();
+            if roots.iter().any(|root| gone.contains(root)) {
+                crate::load::closure(object);
+                roots.retain(|root| !gone.contains(root) && !root.is(object));
+                roots.insert(0, object);
+            }
+        }
+    }
+
+    /// Forgets objects altogether.
+    pub fn remove(&mut self, gone: &Set) {
+        self.hide(gone);
+        self.objects.iter().filter(|object| gone.contains(object)).for_each(|object| self.roots[object.id] = None);
+        self.objects.retain(|object| !gone.contains(object));
+        self.by_address.retain(|object| !gone.contains(object));
+    }
+}
