@@ -15,6 +15,7 @@ mod header;
 mod image;
 mod memtag;
 mod relocations;
+pub mod sections;
 mod segments;
 mod symbols;
 mod versions;

@@ -120,6 +120,7 @@ pub fn finalise(object: &Object) {
 
 /// What the program hands to `atexit`. It unloads nothing, since other threads may still be running.
 pub extern "C" fn finalise_all() {
+    memtag_runtime::report::finish();
     let objects = {
         let _lock = glibc::lock_loading();
         let objects = namespace::objects();

@@ -35,18 +35,14 @@ pub trait Host: Sync {
     fn libc_function(&self, name: &CStr) -> Option<Address>;
 
     /// The module that `address` lies in.
-    fn module_at(&self, _address: Address) -> Option<Module<'_>> {
-        None
-    }
+    fn module_at(&self, address: Address) -> Option<Module<'_>>;
 
     /// Opens the file of the module at `address`, unless another has taken its place since it was loaded.
-    fn open_module_at(&self, _address: Address) -> Option<OwnedFd> {
-        None
-    }
+    fn open_module_at(&self, address: Address) -> Option<OwnedFd>;
 
     /// Calls `found` with the symbol that covers `address`, a static one included, if there is one.
-    fn symbol_at(&self, _address: Address, _found: &mut dyn FnMut(Symbol)) {}
+    fn symbol_at(&self, address: Address, found: &mut dyn FnMut(Symbol));
 
     /// Calls `visit` with the granules of each tagged global of the module at `address`.
-    fn tagged_globals_near(&self, _address: Address, _visit: &mut dyn FnMut(Range<Address>)) {}
+    fn tagged_globals_near(&self, address: Address, visit: &mut dyn FnMut(Range<Address>));
 }

@@ -8,6 +8,7 @@ mod lanes;
 mod memtag_run;
 mod vm;
 mod workloads;
+mod symbolizer;
 
 use libtest_mimic::{Arguments, Trial};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
@@ -24,6 +25,7 @@ const SUITES: &[fn() -> Vec<Trial>] = &[
     vm::trials,
     lanes::trials,
     memtag_run::trials,
+    symbolizer::trials,
 ];
 
 fn main() -> anyhow::Result<ExitCode> {

@@ -20,6 +20,12 @@ pub struct Identity {
     inode: u64,
 }
 
+impl Identity {
+    pub fn of(status: &fs::Stat) -> Self {
+        Self { device: status.st_dev, inode: status.st_ino }
+    }
+}
+
 pub struct ElfFile {
     pub path: CString,
     pub descriptor: OwnedFd,
@@ -72,7 +78,7 @@ impl ElfFile {
             Err(FOREIGN) => return Ok(Err(Unsuitable::Foreign)),
             header => header.in_file(&path)?,
         };
-        let identity = Identity { device: status.st_dev, inode: status.st_ino };
+        let identity = Identity::of(&status);
         let size = status.st_size as u64;
         let mut file = Self { path, descriptor, identity, size, header, program_headers: Vec::new(), start };
         let range = file.header.program_headers.clone();

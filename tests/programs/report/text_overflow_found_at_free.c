@@ -1,0 +1,9 @@
+// The whole text of a report.
+// pinned: stderr
+// signal: SIGABRT
+#include "scenario.h"
+int main(void) {
+    char *block = opaque(malloc(20));
+    AT(block, 20) = 1;
+    free(opaque(block));
+}

@@ -1,0 +1,9 @@
+// The whole text of a report.
+// pinned: stderr
+// signal: SIGSEGV
+#include "scenario.h"
+NOINLINE static void fill(char *buffer) { AT(buffer, 32) = 1; }
+int main(void) {
+    char name[20];
+    fill(name);
+}
