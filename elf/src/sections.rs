@@ -27,7 +27,8 @@ pub fn symbol_holding<'a>(
             && matches!(st_type(symbol.st_info), STT_FUNC | STT_OBJECT)
             && (SHN_UNDEF + 1..SHN_LORESERVE).contains(&symbol.st_shndx.into())
     };
-    let named = symbols.filter(holds).filter_map(|symbol| Some((symbol, names.get(symbol.st_name.into()).ok()?.to_bytes())));
+    let named =
+        symbols.filter(holds).filter_map(|symbol| Some((symbol, names.get(symbol.st_name.into()).ok()?.to_bytes())));
     named.filter(|(_, name)| !name.is_empty()).min_by_key(|(symbol, name)| (symbol.st_size, name.len()))
 }
 

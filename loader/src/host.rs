@@ -61,7 +61,8 @@ fn search<'a>(
     names: Strings<'a>,
     address: Address,
 ) -> Option<Symbol<'a>> {
-    let (symbol, name) = sections::symbol_holding(symbols, names, Vaddr((address - object.mapping.at(Vaddr(0))) as u64))?;
+    let (symbol, name) =
+        sections::symbol_holding(symbols, names, Vaddr((address - object.mapping.at(Vaddr(0))) as u64))?;
     Some(Symbol { name, start: object.mapping.at(Vaddr(symbol.st_value)), size: symbol.st_size as usize })
 }
 

@@ -6,9 +6,9 @@ mod debian_programs;
 mod installation;
 mod lanes;
 mod memtag_run;
+mod symbolizer;
 mod vm;
 mod workloads;
-mod symbolizer;
 
 use libtest_mimic::{Arguments, Trial};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
