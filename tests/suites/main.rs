@@ -3,9 +3,12 @@
 mod build_systems;
 mod compiler;
 mod debian_programs;
+mod debugger;
 mod installation;
 mod lanes;
+mod loader_command;
 mod memtag_run;
+mod search;
 mod symbolizer;
 mod vm;
 mod workloads;
@@ -26,6 +29,9 @@ const SUITES: &[fn() -> Vec<Trial>] = &[
     lanes::trials,
     memtag_run::trials,
     symbolizer::trials,
+    search::trials,
+    loader_command::trials,
+    debugger::trials,
 ];
 
 fn main() -> anyhow::Result<ExitCode> {

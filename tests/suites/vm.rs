@@ -96,14 +96,14 @@ fn passes_on_a_closed_pipe() -> Result<()> {
 fn leaves_no_machine_behind() -> Result<()> {
     let mut child = start(&["wait"])?;
     let threads = fs::read_dir(format!("/proc/{}/task", child.id()))?.flatten();
-    let qemu: String = threads.flat_map(|thread| fs::read_to_string(thread.path().join("children"))).collect();
+    let helpers: String = threads.flat_map(|thread| fs::read_to_string(thread.path().join("children"))).collect();
     // A process that has ended has no file, even if nobody has waited for it yet.
-    let is_running = || fs::read_link(format!("/proc/{}/exe", qemu.trim())).is_ok();
-    let was_running = is_running();
+    let running = || helpers.split_whitespace().flat_map(|id| fs::read_link(format!("/proc/{id}/exe"))).count();
+    let before = running();
     child.kill()?;
     child.wait()?;
-    (0..1000).take_while(|_| is_running()).for_each(|_| std::thread::sleep(Duration::from_millis(10)));
-    ensure!(was_running && !is_running(), "QEMU, process {qemu}, did not live just as long as memtag-run");
+    (0..3000).take_while(|_| running() > 0).for_each(|_| std::thread::sleep(Duration::from_millis(10)));
+    ensure!(before == 2 && running() == 0, "QEMU and the file server ({helpers}) should live as long as memtag-run");
     Ok(())
 }
 
