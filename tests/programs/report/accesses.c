@@ -19,6 +19,7 @@ static void check(int line, const char *direction, int size, int start) {
     char text[80];
     sprintf(text, "\n%s of size %d at 0x%012lx ", direction, size, ((uintptr_t)end << 8 >> 8) + start);
     only = line;
+    printf("line %d\n", line), fflush(stdout);
     EXPECT(1, SIGSEGV, each, text, ONLY("heap-buffer-overflow"));
     only = 0;
 }

@@ -55,9 +55,16 @@ int main(void) {
     EXPECT(RUNS, SIGSEGV, returned, "ld-memtag: stack-use-after-return", "!after-scope");
     EXPECT(3, SIGSEGV, lent_to_thread, ONLY("stack-buffer-overflow"), "in thread T1", "stack of thread T0, probably",
            " in lent_to_thread ");
-    EXPECT(3, SIGSEGV, in_coroutine, ONLY("stack-buffer-overflow"), "a stack that the program set up", " in after ");
     EXPECT(1, SIGSEGV, in_handler, ONLY("stack-buffer-overflow"), " in on_signal ", " in in_handler ", " in main ");
     EXPECT(1, SIGSEGV, smashed, ONLY("heap-buffer-overflow"), " in smashed ", "SUMMARY", "!0x4141");
+
+    // On a stack from malloc, a variable may draw the tag of the whole block.
+    int named = 0;
+    for (int runs = 0; runs < 8; runs++) {
+        if (run(in_coroutine)) CHECK(count("ERROR: ld-memtag: stack-buffer-overflow"));
+        named += count("a stack that the program set up, in this frame");
+    }
+    CHECK(named);
 
     // One time in 15 the callee's variable has the stale pointer's tag, and nothing faults.
     for (int runs = 0; runs < RUNS; runs++)

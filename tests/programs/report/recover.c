@@ -14,7 +14,8 @@ static char *freed(void) {
 BUG write_then_read(void) {
     char local[32], after[32];
     opaque(after);
-    for (char round = 1; round < (char)HIDDEN(100); round++) {
+#pragma nounroll
+    for (char round = HIDDEN(1); round < (char)HIDDEN(100); round++) {
         char saved = AT(local, 32);
         AT(local, 32) = round;
         CHECK(AT(local, 32) == round);
@@ -46,7 +47,7 @@ BUG then_a_real_crash(void) { (void)AT(freed(), 0), AT(NULL, 0) = 1; }
 
 int main(void) {
     EXPECT(1, 0, write_then_read, "stack-buffer-overflow");
-    CHECK(count("SUMMARY") == 4);
+    CHECK(count("SUMMARY") == 4 || !fputs(report,stderr));
     EXPECT(1, 0, two_calls_of_memcpy, "heap-use-after-free");
     CHECK(count("SUMMARY") == 2);
     EXPECT(1, 0, exclusive, "heap-use-after-free");

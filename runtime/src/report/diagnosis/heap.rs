@@ -39,7 +39,7 @@ pub fn explain(clues: &Clues, causes: &mut Causes) -> bool {
         });
     }
 
-    // In the slack between blocks, the nearest on each side borders on the address.
+    // The gap between blocks that the address lies in, unless one covers it or did.
     let (mut below, mut above, mut was_used) = (Address::default(), Address::new(usize::MAX), false);
     let is_heap = blocks_near(clues.address, &mut |block| match granules(&block) {
         Range { end, .. } if end <= clues.address => below = below.max(end),
@@ -52,10 +52,11 @@ pub fn explain(clues: &Clues, causes: &mut Causes) -> bool {
         if block.start.tag() != clues.tag || block.live && is_inside && block.size != 0 {
             return;
         }
-        let borders =
+        let is_nearest =
             !was_used && (granules.end == below || granules.start == above) && distance <= NEAR.max(block.size);
         let (evidence, rank) = match block.live {
-            true if borders || clues.overflow_evidence(&bytes) != Evidence::Possible => (Evidence::Contact, distance),
+            true if clues.overflow_evidence(&bytes) != Evidence::Possible => (Evidence::Contact, distance),
+            true if is_nearest => (Evidence::Nearest, distance),
             true => (Evidence::Possible, distance),
             false if is_inside => (Evidence::Contact, 0),
             // Two mistakes at once.

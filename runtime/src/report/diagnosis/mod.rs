@@ -50,6 +50,8 @@ pub enum Evidence {
     Origin,
     /// The object has the pointer's tag, and borders on the address or lay there until it was freed.
     Contact,
+    /// The object has the pointer's tag, and no other lies or lay between it and the address.
+    Nearest,
     /// Nothing rules it out.
     Possible,
 }

@@ -156,7 +156,7 @@ fn explain_untagged(causes: &mut Causes, is_stray: bool) {
         let what = "a function left its tags behind, because a jump that ld-memtag did not see kept it from returning";
         return causes.suggest(Kind::TagMismatch, 0, what);
     }
-    let what = "the pointer belongs to a buffer that has no tag: from alloca, of variable length, or in untagged code";
+    let what = "the pointer belongs to a buffer with no tag of its own, as from alloca or in untagged code";
     causes.suggest(Kind::StackOverflow, 0, what);
     causes.suggest(Kind::UseAfterReturn, 1, "such a buffer lay here, in a function that has returned");
     causes.suggest(Kind::TagMismatch, 2, super::LOST_TAG);
