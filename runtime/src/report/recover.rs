@@ -1,8 +1,8 @@
 //! Carries on after a report, for `recover=1`.
 //!
 //! A faulty instruction must run once without its check, and checks must come back straight after. So a copy of it
-//! runs with `PSTATE.TCO` set, followed by a jump into memory that cannot be executed. That fault brings the thread
-//! back to the handler, which clears the bit and resumes after the original.
+//! runs with `PSTATE.TCO` set. No branch could reach the original from there and spare every register, so the copy
+//! jumps into memory that cannot be executed. That fault brings the thread to the handler, which takes it back.
 
 use super::access::Access;
 use super::signals::Context;
@@ -14,19 +14,23 @@ use memtag_mte::{Address, Pointer, Tag};
 use rustix::mm::{MapFlags, MprotectFlags, ProtFlags, mmap_anonymous, mprotect};
 
 const TAG_CHECK_OVERRIDE: usize = 1 << 25;
-/// So many that each half of [`Steps`] is whole pages of any size.
-const PLACES: usize = 8192;
-/// `b` from the second instruction of a copy to the entry of `origins` with the same index.
-const JUMP_TO_ORIGIN: usize = 0x1400_0000 | ((PLACES * 8 - 4) / 4);
+/// `msr tco, #1` and `msr tco, #0`. qemu-aarch64 is slow to notice the bit in a signal's context.
+const SUSPEND_CHECKS: usize = 0xd503_419f;
+const RESUME_CHECKS: usize = 0xd503_409f;
+/// So many that each table is whole pages of any size.
+const PLACES: usize = 4096;
+const ENTRY: usize = size_of::<Entry>();
+/// `b` from the last instruction of a copy to the entry of `places` with the same index.
+const JUMP_TO_PLACE: usize = 0x1400_0000 | ((PLACES * ENTRY - 12) / 4);
+
+type Entry = [AtomicUsize; 2];
 
 #[repr(C)]
 struct Steps {
-    /// Executable: a faulty instruction and [`JUMP_TO_ORIGIN`].
-    copies: [AtomicUsize; PLACES],
-    /// Where each came from.
-    origins: [AtomicUsize; PLACES],
-    /// The places that have been reported.
-    reported: [AtomicUsize; PLACES],
+    /// Executable: [`SUSPEND_CHECKS`], a faulty instruction, [`RESUME_CHECKS`] and [`JUMP_TO_PLACE`].
+    copies: [Entry; PLACES],
+    /// First, where that copy came from. Second, and unrelated, the list of places that have been reported.
+    places: [Entry; PLACES],
 }
 
 static STEPS: AtomicPtr<Steps> = AtomicPtr::new(null_mut());
@@ -50,8 +54,8 @@ impl Steps {
 
     /// The address of a copy of the `instruction` at `pc`.
     fn copy(&self, pc: usize, instruction: u32) -> Option<usize> {
-        let code = JUMP_TO_ORIGIN << 32 | instruction as usize;
-        let (copy, origin) = self.copies.iter().zip(&self.origins).find(|(copy, origin)| {
+        let code = (instruction as usize) << 32 | SUSPEND_CHECKS;
+        let (copy, [origin, _]) = self.copies.iter().zip(&self.places).find(|([copy, _], [origin, _])| {
             origin.load(Relaxed) == 0 || (origin.load(Relaxed), copy.load(Relaxed)) == (pc, code)
         })?;
         if origin.load(Relaxed) == 0 {
@@ -60,7 +64,8 @@ impl Steps {
             // SAFETY: the pages are ours, and the instructions only make the caches agree with them.
             unsafe {
                 mprotect(self.copies.as_ptr().cast_mut().cast(), size_of_val(&self.copies), all).ok()?;
-                copy.store(code, Relaxed);
+                copy[0].store(code, Relaxed);
+                copy[1].store(JUMP_TO_PLACE << 32 | RESUME_CHECKS, Relaxed);
                 asm!("dc cvau, {0}", "dsb ish", "ic ivau, {0}", "dsb ish", "isb", in(reg) copy, options(nostack));
             }
             origin.store(pc, Relaxed);
@@ -73,7 +78,7 @@ impl Steps {
 pub fn is_new(place: Address) -> bool {
     let key = !place.get();
     let is_slot = |slot: &&AtomicUsize| [0, key].contains(&slot.load(Relaxed));
-    let slot = Steps::get().and_then(|steps| steps.reported.iter().find(is_slot));
+    let slot = Steps::get().and_then(|steps| steps.places.iter().map(|[_, reported]| reported).find(is_slot));
     slot.is_none_or(|slot| slot.swap(key, Relaxed) == 0)
 }
 
@@ -88,7 +93,6 @@ pub fn begin_step(context: &mut Context, access: &Access, memory_tag: Tag) -> bo
     let copy = access.instruction.and_then(|instruction| Steps::get()?.copy(context.pc, instruction));
     if let Some(copy) = copy {
         context.pc = copy;
-        context.state |= TAG_CHECK_OVERRIDE;
     }
     copy.is_some()
 }
@@ -97,11 +101,11 @@ pub fn begin_step(context: &mut Context, access: &Access, memory_tag: Tag) -> bo
 pub fn finish_step(context: &mut Context) -> bool {
     let Some(steps) = Steps::existing() else { return false };
     let offset = context.pc.wrapping_sub(steps.copies.as_ptr() as usize);
-    if offset >= 2 * PLACES * 8 {
+    if offset >= 2 * PLACES * ENTRY {
         return false;
     }
-    let has_run = offset >= PLACES * 8 || !offset.is_multiple_of(8);
-    context.pc = steps.origins[offset / 8 % PLACES].load(Relaxed) + if has_run { 4 } else { 0 };
+    let has_run = offset >= PLACES * ENTRY || offset % ENTRY > 4;
+    context.pc = steps.places[offset / ENTRY % PLACES][0].load(Relaxed) + if has_run { 4 } else { 0 };
     context.state &= !TAG_CHECK_OVERRIDE;
-    offset >= PLACES * 8
+    offset >= PLACES * ENTRY
 }

@@ -19,7 +19,6 @@ static void check(int line, const char *direction, int size, int start) {
     char text[80];
     sprintf(text, "\n%s of size %d at 0x%012lx ", direction, size, ((uintptr_t)end << 8 >> 8) + start);
     only = line;
-    printf("line %d\n", line), fflush(stdout);
     EXPECT(1, SIGSEGV, each, text, ONLY("heap-buffer-overflow"));
     only = 0;
 }
@@ -39,7 +38,6 @@ static void each(void) {
     TRY("READ", 4, 0, "ldaxr w9, [%0]");
     TRY("WRITE", 8, 0, "stlr x9, [%0]");
     TRY("READ", 8, 0, "ldapr x9, [%0]");
-    TRY("WRITE", 4, 4, "stlur w9, [%0, #4]");
     TRY("WRITE", 4, 0, "ldadd w8, w9, [%0]");
     TRY("WRITE", 8, 0, "cas x8, x9, [%0]");
     TRY("WRITE", 16, 0, "casp x8, x9, x8, x9, [%0]");

@@ -47,7 +47,7 @@ BUG then_a_real_crash(void) { (void)AT(freed(), 0), AT(NULL, 0) = 1; }
 
 int main(void) {
     EXPECT(1, 0, write_then_read, "stack-buffer-overflow");
-    CHECK(count("SUMMARY") == 4 || !fputs(report,stderr));
+    CHECK(count("SUMMARY") == 4);
     EXPECT(1, 0, two_calls_of_memcpy, "heap-use-after-free");
     CHECK(count("SUMMARY") == 2);
     EXPECT(1, 0, exclusive, "heap-use-after-free");
