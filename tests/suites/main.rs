@@ -2,14 +2,24 @@
 
 mod build_systems;
 mod compiler;
+mod damaged;
+mod damages;
 mod debian_programs;
 mod debugger;
+mod descriptors;
+mod installation;
 mod installation;
 mod lanes;
+mod lanes;
+mod limits;
 mod loader_command;
 mod memtag_run;
+mod memtag_run;
+mod patch;
 mod search;
+mod specimens;
 mod symbolizer;
+mod unknown_libc;
 mod vm;
 mod workloads;
 
@@ -25,6 +35,10 @@ const SUITES: &[fn() -> Vec<Trial>] = &[
     compiler::trials,
     installation::trials,
     debian_programs::trials,
+    limits::trials,
+    damaged::trials,
+    unknown_libc::trials,
+    descriptors::trials,
     vm::trials,
     lanes::trials,
     memtag_run::trials,
