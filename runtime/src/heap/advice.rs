@@ -61,7 +61,8 @@ unsafe fn while_writable(page: Address, work: impl FnOnce()) {
     // SAFETY: the caller owns the page. The probe, a query of the signal mask, writes a word that is cleared again.
     unsafe {
         if sys::syscall(__NR_rt_sigprocmask, [SIG_BLOCK as usize, 0, page.get(), 8]).is_ok() {
-            page.as_ptr::<u64>().write(0);
+            // qemu-aarch64 keeps the tags of a discarded page.
+            protect::ignoring_tags(|| page.as_ptr::<u64>().write(0));
             return work();
         }
         let before = if sys::is_readable(page) { MprotectFlags::READ } else { MprotectFlags::empty() };

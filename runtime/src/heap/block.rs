@@ -23,8 +23,7 @@ impl Live {
         let slot = Slot::at(pointer.address()).filter(|slot| slot.record.get().is_live_as(pointer))?;
         let block = slot.block(0)?;
         if block.size > slot.span.slot_size || !slot.span.is_sound_at(pointer.address()) {
-            corrupt(pointer.address());
-            return None;
+            return corrupt(pointer.address());
         }
         Some(Self { slot, block })
     }
@@ -79,10 +78,9 @@ impl Live {
 
 /// Reports that the metadata for `address` makes no sense.
 #[cold]
-#[inline(never)]
-pub extern "C" fn corrupt(address: Address) -> Pointer {
+fn corrupt<T>(address: Address) -> Option<T> {
     report::misuse(Misuse::CorruptMetadata { address });
-    Pointer::NULL
+    None
 }
 
 /// Sets `errno`, and returns `NULL`.
@@ -126,11 +124,7 @@ pub fn take_slot(size: usize, alignment: usize) -> Option<Slot> {
     let slot = match class {
         Some(class) if size < class::LARGE => {
             let address = thread::current().heap.take(class)?.address;
-            let Some(slot) = Slot::at(address).filter(|slot| !slot.record.get().is_live()) else {
-                corrupt(address);
-                return None;
-            };
-            slot
+            Slot::at(address).filter(|slot| !slot.record.get().is_live()).or_else(|| corrupt(address))?
         }
         _ => large::take(protect::rounded(needed), alignment)?,
     };

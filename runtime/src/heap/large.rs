@@ -9,6 +9,7 @@ use rustix_futex_sync::Mutex;
 /// Tagging touches every page, so a block larger than this keeps tag 0, and only its edges are tagged.
 pub const LARGEST_TAGGED: usize = 16 << 20;
 const MOST_SPARES: usize = 32;
+const FEWEST_SPARE_BYTES: usize = 4 << 20;
 const MOST_SPARE_BYTES: usize = 48 << 20;
 const READ_WRITE: MprotectFlags = MprotectFlags::READ.union(MprotectFlags::WRITE);
 
@@ -59,9 +60,11 @@ pub fn is_worth_keeping(span: &Span) -> bool {
 
 /// Keeps a free span, and unmaps the oldest ones that no longer fit.
 pub fn keep(span: &'static Span) {
+    // Enough for a loop that frees and allocates one such block, and more while the program has many.
+    let mapped = space::SPACE.lock().large.bytes;
+    let mut room = ((2 * span.mapping.length).max(FEWEST_SPARE_BYTES) + mapped / 4).min(MOST_SPARE_BYTES);
     let mut spares = SPARES.lock();
     span.next.set(spares.newest.replace(span));
-    let mut room = (8 * spares.largest_freed).min(MOST_SPARE_BYTES);
     let fitting = list(Some(span)).take(MOST_SPARES).take_while(|span| {
         room = room.saturating_sub(span.slot_size);
         room != 0

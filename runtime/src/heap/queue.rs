@@ -78,15 +78,24 @@ impl Queue {
         self.ready.get() < self.most_ready.get() as isize
     }
 
+    /// The oldest slot.
+    ///
+    /// # Safety
+    /// The queue is not empty.
+    #[inline(always)]
+    pub unsafe fn oldest(&self) -> Free {
+        // SAFETY: so the entry at the front was written.
+        unsafe { self.front.get().as_ptr::<Free>().read() }
+    }
+
     /// Takes the oldest slot.
     ///
     /// # Safety
     /// The queue is not empty.
     #[inline(always)]
     pub unsafe fn pop(&self) -> Free {
-        let (front, ready) = (self.front.get(), self.ready.get());
-        // SAFETY: so the entry at the front was written.
-        let slot = unsafe { front.as_ptr::<Free>().read() };
+        // SAFETY: passed on from the caller.
+        let (slot, front, ready) = (unsafe { self.oldest() }, self.front.get(), self.ready.get());
         self.front.set(turn(front, 1));
         self.ready.set(ready - 1);
         slot

@@ -19,13 +19,13 @@ pub fn allocate<const ZERO: bool>(size: usize) -> Pointer {
         // SAFETY: `of_small` gives a class.
         && let queue = unsafe { local.queues.get_unchecked(class) }
         && queue.is_ready()
-    {
         // SAFETY: it is not empty.
-        let slot = unsafe { queue.pop() };
-        let owners = slot.record.get();
-        if owners.is_live() {
-            return block::corrupt(slot.address);
-        }
+        && let slot = unsafe { queue.oldest() }
+        && let owners = slot.record.get()
+        && !owners.is_live()
+    {
+        // SAFETY: as above.
+        unsafe { queue.pop() };
         let block = slot.record.claim(mte, local.rivals.get(), owners, slot.address, size);
         // SAFETY: the slot is ours, and holds `size` bytes in whole granules, of which there is at least one.
         unsafe {

@@ -25,7 +25,8 @@ pub unsafe fn resize(pointer: Pointer, size: usize) -> Option<Pointer> {
     }
     let (span, needed) = (old.slot.span, protect::slot_size_for(size, GRANULE));
     let fits = needed <= span.slot_size && large::open_tail(span, size).is_some();
-    let is_snug = fits && rounded(needed) * 2 > span.slot_size;
+    let is_snug =
+        fits && rounded(needed) * 2 > span.slot_size && (old.block.size > LARGEST_TAGGED) == (size > LARGEST_TAGGED);
     // SAFETY: passed on from the caller.
     unsafe {
         if is_snug && is_small_step(old.block.size, size) {
@@ -47,9 +48,7 @@ pub unsafe fn resize(pointer: Pointer, size: usize) -> Option<Pointer> {
 }
 
 fn is_small_step(from: usize, to: usize) -> bool {
-    from > LARGEST_ALWAYS_RETIRED
-        && from.abs_diff(to) < from / SMALL_STEP
-        && (from > LARGEST_TAGGED) == (to > LARGEST_TAGGED)
+    from > LARGEST_ALWAYS_RETIRED && from.abs_diff(to) < from / SMALL_STEP
 }
 
 /// Moves the end of the block, which keeps its tag.
