@@ -17,9 +17,9 @@ const FEWEST_BLOCKS: usize = 8;
 macro_rules! store {
     ($tag:literal, $tag_and_zero:literal, $($operands:tt)*) => {
         if ZERO {
-            asm!(".arch_extension memtag", $tag_and_zero, $($operands)*, options(nostack, preserves_flags))
+            asm!(".arch_extension memtag", $tag_and_zero, $($operands)*, options(nostack))
         } else {
-            asm!(".arch_extension memtag", $tag, $($operands)*, options(nostack, preserves_flags))
+            asm!(".arch_extension memtag", $tag, $($operands)*, options(nostack))
         }
     };
 }
@@ -66,16 +66,10 @@ unsafe fn fill<const ZERO: bool>(start: usize, length: usize) {
             pair::<ZERO, -2>(end);
             return pair::<ZERO, -1>(end);
         }
-        // Unless blocks take over, strides from the start meet a last one that ends at the end.
-        let (mut head_end, mut tail) = (end - STRIDE, end - STRIDE);
-        if let Some(block) = block_size_for(length) {
-            let (low, high) = ((start + block - 1) & !(block - 1), end & !(block - 1));
-            blocks::<ZERO>(low, high, block);
-            (head_end, tail) = (low, tail.min(high));
+        match block_size_for(length) {
+            Some(block) => by_blocks::<ZERO>(start, end, block),
+            None => by_strides::<ZERO>(start, end),
         }
-        strides::<ZERO>(start, head_end);
-        strides::<ZERO>(tail, end - STRIDE);
-        stride::<ZERO>(end - STRIDE);
     }
 }
 
@@ -90,7 +84,8 @@ fn block_size_for(length: usize) -> Option<usize> {
     // SAFETY: it reads a register.
     unsafe { asm!("mrs {}, dczid_el0", out(reg) id, options(nomem, nostack, preserves_flags, pure)) };
     // Bits 0 to 3 are the logarithm of the size in words. Bit 4 forbids the instruction.
-    (id < 16 && length >= (FEWEST_BLOCKS * 4) << id).then(|| 4 << id)
+    let block = 4usize.wrapping_shl(id as u32);
+    (id & 16 == 0 && length / FEWEST_BLOCKS >= block).then_some(block)
 }
 
 /// Covers the pair of granules that lies `INDEX` pairs from `base`.
@@ -111,22 +106,36 @@ unsafe fn stride<const ZERO: bool>(start: usize) {
     }
 }
 
-/// Covers `start..end`, and less than a stride beyond.
+/// Covers `start..end`, which is longer than a stride.
 #[inline(always)]
-unsafe fn strides<const ZERO: bool>(mut start: usize, end: usize) {
-    while start < end {
-        // SAFETY: the caller allows for the overshoot.
-        unsafe { stride::<ZERO>(start) };
-        start += STRIDE;
+unsafe fn by_strides<const ZERO: bool>(mut start: usize, end: usize) {
+    let last = end - STRIDE;
+    // SAFETY: each stride starts at or before `last`.
+    unsafe {
+        loop {
+            stride::<ZERO>(start);
+            start += STRIDE;
+            if start >= last {
+                break;
+            }
+        }
+        stride::<ZERO>(last);
     }
 }
 
-/// Covers `low..high`, which is at least four aligned blocks.
+/// Covers `start..end`, which is at least [`FEWEST_BLOCKS`] long.
 #[inline(always)]
-unsafe fn blocks<const ZERO: bool>(mut low: usize, high: usize, block: usize) {
-    let last = high - 4 * block;
-    // SAFETY: each group of four starts at or before `last`.
+unsafe fn by_blocks<const ZERO: bool>(start: usize, end: usize, block: usize) {
+    let mut low = start;
+    // SAFETY: pairs cover a block's length at each end, and each group of blocks starts at or before `last`.
     unsafe {
+        store!("2: st2g {0}, [{0}, #32]; st2g {0}, [{0}], #64; st2g {1}, [{1}, #-32]; st2g {1}, [{1}, #-64]!
+                cmp {0}, {2}; b.lo 2b",
+               "2: stz2g {0}, [{0}, #32]; stz2g {0}, [{0}], #64; stz2g {1}, [{1}, #-32]; stz2g {1}, [{1}, #-64]!
+                cmp {0}, {2}; b.lo 2b",
+               inout(reg) low, inout(reg) end => _, in(reg) start + block);
+        let last = (end & block.wrapping_neg()) - 4 * block;
+        low &= block.wrapping_neg();
         loop {
             low = four_blocks::<ZERO>(low, block);
             if low >= last {

@@ -70,7 +70,9 @@ impl Live {
                 return space::unmap(slot.span, 0);
             }
             protect::close(slot, block.size, 0);
-            protect::poison(slot, block.size);
+            if crate::settings().heap.is_none() {
+                protect::poison(slot.record, block.start, block.size);
+            }
         }
         if slot.span.is_large() { large::keep(slot.span) } else { thread::current().heap.give(slot) }
     }

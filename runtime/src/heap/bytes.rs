@@ -1,12 +1,13 @@
 //! Copies, fills and compares whole granules, several times faster than the loader's general routines.
 
 use core::arch::asm;
-use memtag_mte::{GRANULE, Pointer};
+use memtag_mte::Pointer;
 
 /// Copies `length` bytes.
 ///
 /// # Safety
 /// Both ranges are whole granules, accessible and apart.
+#[inline(always)]
 pub unsafe fn copy(to: Pointer, from: Pointer, length: usize) {
     // SAFETY: it takes 16 and 32 bytes as the length's low bits say, and then 64 at a time.
     unsafe {
@@ -24,6 +25,7 @@ pub unsafe fn copy(to: Pointer, from: Pointer, length: usize) {
 ///
 /// # Safety
 /// The range is whole granules, and writable.
+#[inline(always)]
 pub unsafe fn fill(to: Pointer, length: usize, byte: u8) {
     // SAFETY: as in `copy`.
     unsafe {
@@ -42,9 +44,20 @@ pub unsafe fn fill(to: Pointer, length: usize, byte: u8) {
 /// # Safety
 /// The range is whole granules, and readable.
 pub unsafe fn find_other(start: Pointer, length: usize, byte: u8) -> Option<usize> {
+    let matches: u64;
+    // SAFETY: it takes 16 bytes if the length is odd in granules, and then 32 at a time.
+    // A lane of v1 stays set while every byte in it is `byte`.
+    unsafe {
+        asm!("dup v0.16b, {byte:w}", "movi v1.16b, #255",
+             "tbz {n}, #4, 3f", "ldr q2, [{at}], #16", "cmeq v1.16b, v2.16b, v0.16b", "b 3f",
+             "2: ldp q2, q3, [{at}], #32", "cmeq v2.16b, v2.16b, v0.16b", "cmeq v3.16b, v3.16b, v0.16b",
+             "and v2.16b, v2.16b, v3.16b", "and v1.16b, v1.16b, v2.16b",
+             "3: subs {n}, {n}, #32", "b.hs 2b",
+             "uminp v1.16b, v1.16b, v1.16b", "fmov {n}, d1",
+             at = inout(reg) start.get() => _, n = inout(reg) length => matches, byte = in(reg) u32::from(byte),
+             out("v0") _, out("v1") _, out("v2") _, out("v3") _, options(nostack, readonly));
+    }
     // SAFETY: passed on from the caller.
-    let granules = unsafe { core::slice::from_raw_parts(start.as_ptr::<u128>(), length / GRANULE) };
-    let expected = u128::from_ne_bytes([byte; GRANULE]);
-    let index = granules.iter().position(|&granule| granule != expected)?;
-    Some(index * GRANULE + (granules[index] ^ expected).trailing_zeros() as usize / 8)
+    let bytes = unsafe { core::slice::from_raw_parts(start.as_ptr::<u8>(), length) };
+    if matches == u64::MAX { None } else { bytes.iter().position(|&found| found != byte) }
 }

@@ -1,13 +1,13 @@
 //! Each thread's part of the heap: a queue for each class, which trades slots with the slabs in batches.
 
 use super::queue::{CAPACITY, Free, Queue};
+use super::quick::Paths;
 use super::record::Rivals;
 use super::span::Slot;
 use super::{class, fork, random, slabs};
 use core::cell::Cell;
 use core::mem::MaybeUninit;
 use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use memtag_mte::Mte;
 
 const LONGEST_QUARANTINE: usize = 16;
 const LARGEST_BATCH: usize = (CAPACITY - LONGEST_QUARANTINE) / 2;
@@ -16,8 +16,8 @@ const LARGEST_BATCH: usize = (CAPACITY - LONGEST_QUARANTINE) / 2;
 #[repr(C)]
 pub(crate) struct Local {
     pub(super) queues: [Queue; class::COUNT],
-    /// Present once the quick paths may be used: blocks are tagged, and no traces are wanted.
-    pub(super) quick: Cell<Option<Mte>>,
+    /// None until a queue is opened: a thread may be made before the settings are.
+    pub(super) paths: Cell<Paths>,
     pub(super) rivals: Cell<Rivals>,
     /// The last process generation in which the thread existed.
     generation: Cell<u32>,
@@ -39,7 +39,7 @@ impl Local {
         }
         Self {
             queues: core::array::from_fn(|_| Queue::default()),
-            quick: Cell::new(None),
+            paths: Cell::new(Paths::None),
             rivals: Cell::new(rivals),
             generation: Cell::new(fork::generation()),
             random: Cell::new(0),
@@ -89,7 +89,7 @@ impl Local {
         if !queue.is_open() {
             let quarantine = class::slots_in(class, 8 << 10, 1, LONGEST_QUARANTINE);
             queue.open(quarantine, class::slots_in(class, 32 << 10, 2, 2 * LARGEST_BATCH))?;
-            self.quick.set(crate::settings().heap.filter(|_| !crate::settings().traces));
+            self.paths.set(Paths::allowed());
         }
         Some(queue)
     }

@@ -1,4 +1,6 @@
 //! The functions that take the place of libc's allocator, with glibc's behaviour wherever C leaves a choice.
+//!
+//! `reallocarray` stays libc's: it calls whichever `realloc` the program uses, which may be its own.
 
 use super::block::{self, Live, fail};
 use super::{page_size, quick, resize};
@@ -37,14 +39,12 @@ unsafe extern "C" fn realloc(pointer: Pointer, size: usize) -> Pointer {
             free(pointer);
             return Pointer::NULL;
         }
+        if let Some(block) = quick::copy(pointer, size, malloc) {
+            free(pointer);
+            return block;
+        }
         resize::resize(pointer, size).unwrap_or_else(|| fail(Errno::NOMEM))
     }
-}
-
-#[unsafe(no_mangle)]
-unsafe extern "C" fn reallocarray(pointer: Pointer, count: usize, size: usize) -> Pointer {
-    // SAFETY: as for `realloc`.
-    unsafe { realloc(pointer, count.saturating_mul(size)) }
 }
 
 #[unsafe(no_mangle)]
@@ -122,7 +122,6 @@ aliases! {
     calloc: __libc_calloc;
     free: __libc_free cfree free_sized free_aligned_sized;
     realloc: __libc_realloc;
-    reallocarray: __libc_reallocarray;
     memalign: __libc_memalign;
     valloc: __libc_valloc;
     pvalloc: __libc_pvalloc;

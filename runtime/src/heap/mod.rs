@@ -7,8 +7,8 @@
 //! | Module | Job |
 //! |---|---|
 //! | `exports`, `advice`, `statistics` | The C interface |
-//! | `quick` | `malloc` and `free` in the common case |
-//! | `block`, `resize` | The same in every case, and `realloc` |
+//! | `quick` | `malloc`, `free` and `realloc` in the common cases |
+//! | `block`, `resize` | The same in every case |
 //! | `protect` | Tags, canaries and poison |
 //! | `cache`, `queue`, `slabs`, `large` | Where free slots wait: with a thread, in their slab, or as whole mappings |
 //! | `span`, `record`, `class` | The metadata |

@@ -10,6 +10,7 @@
 //! than 0. A freed block has tag 0, or without tags is full of poison.
 
 use super::large::{self, LARGEST_TAGGED};
+use super::record::{Owners, Record};
 use super::span::Slot;
 use super::{bytes, page_size};
 use crate::report::{Block, Misuse};
@@ -20,6 +21,9 @@ use memtag_mte::{Address, GRANULE, Mte, Pointer, TagSet};
 const CANARY: u8 = 0xf9;
 const POISON: u8 = 0xfd;
 const CANARIES: u128 = u128::from_ne_bytes([CANARY; GRANULE]);
+
+/// What the canaries take, without tags, beyond the last granule.
+pub const OUTER_CANARIES: usize = 2 * GRANULE;
 
 /// `size`, in whole granules.
 #[inline(always)]
@@ -37,8 +41,8 @@ pub fn slot_size_for(size: usize, alignment: usize) -> usize {
     match settings().heap {
         Some(_) => size.max(1),
         // The program may discard the last page of a block that it aligned, so the next block's canary lies beyond.
-        None if alignment >= page_size() => size.next_multiple_of(page_size()) + 2 * GRANULE,
-        None => size + 2 * GRANULE,
+        None if alignment >= page_size() => size.next_multiple_of(page_size()) + OUTER_CANARIES,
+        None => size + OUTER_CANARIES,
     }
 }
 
@@ -67,7 +71,7 @@ impl LastGranule {
     /// That of a block of `size` bytes.
     ///
     /// # Safety
-    /// The block is not empty, and is accessible through `block` for as long as the result is used.
+    /// It is accessible through `block` while the result is used. For an empty block, it is the one before.
     #[inline(always)]
     pub unsafe fn of(block: Pointer, size: usize) -> Self {
         Self { granule: (block + rounded(size)).as_ptr::<u128>().wrapping_sub(1), spare: rounded(size) - size }
@@ -133,7 +137,7 @@ pub unsafe fn seal(slot: Slot, block: Pointer, size: usize) {
             ignoring_tags(|| LastGranule::of(block, size).write_canary());
         }
         if settings().heap.is_none() {
-            outer_canaries(block, size).iter().for_each(|canary| canary.as_ptr::<u128>().write(CANARIES));
+            write_outer_canaries(block, size);
         }
         if size > LARGEST_TAGGED {
             set_fences(slot, size, |mte, at| mte.random_tag(at, TagSet::EMPTY));
@@ -169,8 +173,37 @@ unsafe fn set_fences(slot: Slot, size: usize, tagged: fn(Mte, Address) -> Pointe
     }
 }
 
-fn outer_canaries(block: Pointer, size: usize) -> [Pointer; 2] {
-    [block + rounded(size), block.offset(-(GRANULE as isize))]
+#[inline(always)]
+fn outer_canaries(block: Pointer, size: usize) -> [*mut u128; 2] {
+    [(block + rounded(size)).as_ptr(), block.as_ptr::<u128>().wrapping_sub(1)]
+}
+
+/// Writes the granule after an untagged block, and the one before.
+///
+/// # Safety
+/// The caller owns the slot, which is as large as [`slot_size_for`] says.
+#[inline(always)]
+pub unsafe fn write_outer_canaries(block: Pointer, size: usize) {
+    for canary in outer_canaries(block, size) {
+        // SAFETY: passed on from the caller.
+        unsafe { canary.write(CANARIES) };
+    }
+}
+
+#[inline(always)]
+fn first_changed(granule: *mut u128, damage: u128) -> Option<Address> {
+    (damage != 0).then(|| Address::of(granule) + damage.trailing_zeros() as usize / 8)
+}
+
+/// A byte that has changed since [`write_outer_canaries`].
+///
+/// # Safety
+/// The block is mapped.
+#[inline(always)]
+pub unsafe fn changed_outer_canary(block: Pointer, size: usize) -> Option<Address> {
+    let [after, before] = outer_canaries(block, size);
+    // SAFETY: passed on from the caller.
+    unsafe { first_changed(after, *after ^ CANARIES).or_else(|| first_changed(before, *before ^ CANARIES)) }
 }
 
 /// Looks for a changed canary round a sealed block.
@@ -178,41 +211,43 @@ fn outer_canaries(block: Pointer, size: usize) -> [Pointer; 2] {
 /// # Safety
 /// The block is mapped.
 pub unsafe fn check_canaries(block: &Block) -> Option<Misuse> {
-    let changed =
-        |granule: Pointer, damage: u128| (damage != 0).then(|| granule + damage.trailing_zeros() as usize / 8);
     // SAFETY: `seal` wrote to the same places.
-    let found = ignoring_tags(|| unsafe {
+    let address = ignoring_tags(|| unsafe {
         let last = (!block.size.is_multiple_of(GRANULE)).then(|| LastGranule::of(block.start, block.size));
-        last.and_then(|last| changed(Pointer::of(last.granule), last.damage())).or_else(|| {
-            let [after, before] = settings().heap.is_none().then(|| outer_canaries(block.start, block.size))?;
-            let check = |canary: Pointer| changed(canary, canary.as_ptr::<u128>().read() ^ CANARIES);
-            check(after).or_else(|| check(before))
-        })
+        last.and_then(|last| first_changed(last.granule, last.damage()))
+            .or_else(|| settings().heap.is_none().then(|| changed_outer_canary(block.start, block.size))?)
     })?;
-    Some(Misuse::Overflow { address: found.address(), block: *block })
+    Some(Misuse::Overflow { address, block: *block })
 }
 
-/// Fills a freed and closed block with poison, unless tags protect it.
+/// Fills a freed block that tags do not protect with poison.
 ///
 /// # Safety
-/// The caller owns the slot.
-pub unsafe fn poison(slot: Slot, size: usize) {
-    if settings().heap.is_none() {
-        // SAFETY: passed on from the caller.
-        unsafe { bytes::fill(slot.address().into(), rounded(size), POISON) };
-        slot.record.set(slot.record.get().with_poison(true));
-    }
+/// The caller owns the slot, which is closed.
+#[inline(always)]
+pub unsafe fn poison(record: &Record, block: Pointer, size: usize) {
+    // SAFETY: passed on from the caller.
+    unsafe { bytes::fill(block, rounded(size), POISON) };
+    record.set(record.get().with_poison(true));
+}
+
+/// A byte that has changed since a block of `size` bytes was poisoned, if `owners` say that it was.
+///
+/// # Safety
+/// A poisoned block is mapped.
+#[inline(always)]
+pub unsafe fn changed_poison(block: Pointer, owners: Owners, size: usize) -> Option<Address> {
+    // SAFETY: passed on from the caller.
+    let offset = owners.is_poisoned().then(|| unsafe { bytes::find_other(block, rounded(size), POISON) })??;
+    Some(block.address() + offset)
 }
 
 /// Looks for changed poison in a free slot that the caller owns, which need not hold any from now on.
 pub fn take_poison(slot: Slot) -> Option<Misuse> {
-    let owners = slot.record.get();
-    if !owners.is_poisoned() {
-        return None;
-    }
+    let owners = Some(slot.record.get()).filter(|owners| owners.is_poisoned())?;
     slot.record.set(owners.with_poison(false));
     let block = slot.block(0)?;
     // SAFETY: a slot is marked as poisoned only while it is mapped.
-    let offset = unsafe { bytes::find_other(block.start, rounded(block.size.min(slot.span.slot_size)), POISON) }?;
-    Some(Misuse::WriteAfterFree { address: slot.address() + offset, block })
+    let address = unsafe { changed_poison(block.start, owners, block.size.min(slot.span.slot_size)) }?;
+    Some(Misuse::WriteAfterFree { address, block })
 }

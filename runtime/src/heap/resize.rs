@@ -18,6 +18,7 @@ const SMALLEST_WITH_ROOM: usize = 512;
 ///
 /// # Safety
 /// If it is a live block, the program is done with the old pointer should this succeed.
+#[inline(never)]
 pub unsafe fn resize(pointer: Pointer, size: usize) -> Option<Pointer> {
     let old = Live::expected_at(pointer)?;
     if size > block::LARGEST {
