@@ -24,7 +24,7 @@ pub unsafe extern "C" fn madvise(start: Pointer, length: usize, advice: c_int) -
     // MADV_FREE discards at some later time. Doing it at once is allowed, and can be mended.
     let advice = if live.is_some() && advice as u32 == MADV_FREE { MADV_DONTNEED as c_int } else { advice };
     // SAFETY: passed on from the caller.
-    if let Err(error) = unsafe { sys::syscall(__NR_madvise, [start.get(), length, advice as usize]) } {
+    if let Err(error) = unsafe { sys::syscall(__NR_madvise, [start.address().get(), length, advice as usize]) } {
         libc::set_errno(error);
         return -1;
     }
@@ -61,7 +61,7 @@ unsafe fn while_writable(page: Address, work: impl FnOnce()) {
     // SAFETY: the caller owns the page. The probe, a query of the signal mask, writes a word that is cleared again.
     unsafe {
         if sys::syscall(__NR_rt_sigprocmask, [SIG_BLOCK as usize, 0, page.get(), 8]).is_ok() {
-            // qemu-aarch64 keeps the tags of a discarded page.
+            // An emulator may ignore the advice, and keep the tags.
             protect::ignoring_tags(|| page.as_ptr::<u64>().write(0));
             return work();
         }
