@@ -120,7 +120,7 @@ pub const CONTENTS: &[Damage] = &[
 
 /// Damage that the kernel lets through in a program. Only the kernel's own way in relies on `PT_PHDR`, the first.
 pub const PROGRAM_ONLY: &[Damage] = &[
-    ("", |file| file.shift(file.segment(PT_PHDR), P_VADDR, 0x10000)),
+    ("segment", |file| file.shift(file.segment(PT_PHDR), P_VADDR, 0x10000)),
     ("past the end of the file", |file| file.shift(file.segments(PT_LOAD)[1], P_OFFSET, WILD)),
     ("entry point lies outside the code", |file| file.set(0, Field(24, 8), 64)),
     ("neither 0 (sync) nor 1 (async)", |file| file.set_entry(DT_MEMTAG_MODE, 2)),

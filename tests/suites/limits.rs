@@ -6,7 +6,7 @@ use anyhow::{Context, Result};
 use fastrand::Rng;
 use goblin::elf::dynamic::{DT_LOOS, DT_NEEDED};
 use goblin::elf::program_header::{PF_R, PF_W, PT_GNU_EH_FRAME, PT_LOAD};
-use memtag_tests::{Glibc, Lane, Run, Trial, Way, scratch, trials};
+use memtag_tests::{Glibc, Lane, Outcome, Run, Trial, Way, scratch, trials};
 use std::path::Path;
 
 pub fn trials() -> Vec<Trial> {
@@ -35,10 +35,6 @@ fn write_graph(folder: &Path, graph: impl IntoIterator<Item = Vec<usize>>) -> Re
     Ok(())
 }
 
-fn chain(length: usize) -> impl Iterator<Item = Vec<usize>> {
-    (1..=length).map(move |next| if next < length { vec![next] } else { vec![] })
-}
-
 /// The order of constructors and destructors, the scopes, and what stays loaded.
 fn random_graphs_behave_as_under_glibc() -> Result<()> {
     const NODES: usize = 8;
@@ -52,23 +48,39 @@ fn random_graphs_behave_as_under_glibc() -> Result<()> {
             later.truncate(count);
             later
         };
-        write_graph(&folder, (0..NODES).map(needs))?;
+        let graph: Vec<_> = (0..NODES).map(needs).collect();
+        write_graph(&folder, graph.clone())?;
         let run = Run::new(built("wander")?).folder(&folder).args([seed.to_string(), NODES.to_string()]);
         let run = if seed % 4 == 0 { run.env("LD_PRELOAD", "./4 ./3") } else { run }.glibc(Glibc::Debian13);
-        let oracle = run.clone().way(Way::Glibc).outcome()?;
-        run.outcome()?.succeeded()?.same_as(&oracle).with_context(|| format!("seed {seed}"))?;
+        let (outcome, oracle) = (settled(run.outcome()?, &graph)?, settled(run.way(Way::Glibc).outcome()?, &[])?);
+        outcome.succeeded()?.same_as(&oracle).with_context(|| format!("seed {seed}"))?;
     }
     Ok(())
 }
 
-/// Loads `./0` at start-up, and then with `dlopen`. Each time, what it prints must be as under glibc's loader.
-fn loads_as_under_glibc(folder: &Path, objects: usize) -> Result<()> {
-    let run = Run::new(built("opener")?).folder(folder).glibc(Glibc::Debian13);
+/// Checks that no library is destroyed before one that needs it by `graph`. glibc's loader does not always keep to that,
+/// so each run of destructors is then sorted for comparison.
+fn settled(outcome: Outcome, graph: &[Vec<usize>]) -> Result<Outcome> {
+    let destroyed = |line: &str| line.strip_prefix('-')?.parse::<usize>().ok();
+    let mut lines: Vec<_> = outcome.stdout.lines().collect();
+    for run in lines.chunk_by_mut(|one, next| destroyed(one).and(destroyed(next)).is_some()) {
+        let order: Vec<_> = run.iter().copied().filter_map(destroyed).collect();
+        let is_late =
+            |at: usize| graph.get(order[at]).is_some_and(|needs| needs.iter().any(|it| order[..at].contains(it)));
+        outcome.expect(!(0..order.len()).any(is_late), format!("dependants first in {order:?} of {graph:?}"))?;
+        run.sort_unstable();
+    }
+    Ok(Outcome { stdout: lines.join("\n"), ..outcome })
+}
+
+/// Loads `./0` at start-up, and then with `dlopen`. `fits` judges the order of construction, and that of destruction
+/// reversed.
+fn loads(folder: &Path, fits: fn(Vec<usize>) -> bool) -> Result<()> {
+    let run = Run::new(built("opener")?).folder(folder);
     for run in [run.clone().env("LD_PRELOAD", "./0"), run.args(["./0"])] {
-        let (outcome, oracle) = (run.outcome()?, run.way(Way::Glibc).outcome()?);
-        let count = |sign| outcome.stdout.lines().filter(|line| line.starts_with(sign)).count();
-        outcome.succeeded()?.same_as(&oracle)?;
-        outcome.expect(count('+') == objects && count('-') == objects, "each constructor and destructor once")?;
+        let outcome = run.outcome()?;
+        let said = |sign| outcome.stdout.lines().filter_map(move |line| line.strip_prefix(sign)?.parse().ok());
+        outcome.succeeded()?.expect(fits(said('+').collect()) && fits(said('-').rev().collect()), "another order")?;
     }
     Ok(())
 }
@@ -76,13 +88,13 @@ fn loads_as_under_glibc(folder: &Path, objects: usize) -> Result<()> {
 fn a_cycle_loads() -> Result<()> {
     let folder = scratch("limits/cycle")?;
     write_graph(&folder, [vec![1], vec![2, 1], vec![0, 3], vec![]])?;
-    loads_as_under_glibc(&folder, 4)
+    loads(&folder, |order| order.len() == 4 && (0..4).all(|node| order.contains(&node)))
 }
 
 fn a_chain_of_1000_loads() -> Result<()> {
     let folder = scratch("limits/chain")?;
-    write_graph(&folder, chain(1000))?;
-    loads_as_under_glibc(&folder, 1000)
+    write_graph(&folder, (1..1000).map(|next| vec![next]).chain([vec![]]))?;
+    loads(&folder, |order| order.into_iter().eq((0..1000).rev()))
 }
 
 /// A writable segment with nothing in the file, which starts in the last page of a read-only one.
