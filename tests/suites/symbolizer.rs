@@ -1,7 +1,7 @@
 //! How reports find `llvm-symbolizer`, and that a bad one or a damaged file cannot spoil them.
 
 use anyhow::Result;
-use memtag_tests::{Compiler, Outcome, Run, Trial, build_cached, project, scratch, trials};
+use memtag_tests::{Compiler, Outcome, Run, Trial, Way, build_cached, project, scratch, trials};
 use nix::sys::signal::Signal;
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
@@ -79,6 +79,7 @@ fn copes_with_damaged_sections() -> Result<()> {
     bytes[sections..].chunks_exact_mut(64).for_each(|header| header[24..44].fill(0xf8));
     let damaged = scratch("symbolizer-damaged")?.join("overflow");
     write_program(&damaged, bytes)?;
-    whole_report(Run::new(damaged))?.stderr_has("overflow+0x")?.lacks(WITH_LINE)?;
+    // qemu-aarch64 reads the sections of a program that it starts itself, and crashes on these.
+    whole_report(Run::new(damaged).way(Way::Command))?.stderr_has("overflow+0x")?.lacks(WITH_LINE)?;
     Ok(())
 }

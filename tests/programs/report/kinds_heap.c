@@ -31,6 +31,12 @@ BUG stale(void) { (void)AT(freed(64), 63); }
 BUG stale_in_memcpy(void) { memcpy(crowded(64), freed(64), HIDDEN(64)); }
 BUG stale_and_large(void) { AT(freed(1 << 20), 5000) = 1; }
 BUG after_huge(void) { AT(malloc(32 << 20), 32 << 20) = 1; }
+BUG long_forgotten(void) {
+    char *block = opaque(malloc(1 << 20));
+    free(opaque(block));
+    for (int index = 0; index < 2000; index++) free(opaque(malloc(17 << 20)));
+    AT(block, 0) = 1;
+}
 BUG tag_masked_off(void) { AT((char *)((uintptr_t)crowded(48) << 8 >> 8), 0) = 1; }
 static void *start(void *unused) { return after(), unused; }
 BUG in_thread(void) {
@@ -61,6 +67,7 @@ int main(void) {
     EXPECT(5, SIGSEGV, in_strlen, OVERFLOW, "READ", "0 bytes after a 48-byte heap block", " in strlen ");
     EXPECT(2, SIGSEGV, stale_and_large, ONLY("heap-use-after-free"), "5000 bytes inside of a freed 1048576-byte");
     EXPECT(1, SIGSEGV, after_huge, OVERFLOW, "0 bytes after a 33554432-byte heap block");
+    EXPECT(1, SIGSEGV, long_forgotten, "Possible cause 1: heap-use-after-free", "too long ago", "inaccessible page");
     EXPECT(1, SIGSEGV, in_thread, OVERFLOW, "in thread T1", " in start ");
     EXPECT(1, SIGSEGV, tag_masked_off, "ld-memtag: tag-mismatch on", "lost its tag");
     EXPECT(1, SIGSEGV, protected_on_purpose, "!ld-memtag");

@@ -17,6 +17,10 @@ BUG in_memset(void) {
     char name[16];
     opaque(memset(opaque(name), 0, HIDDEN(40)));
 }
+BUG beyond_the_stack(void) {
+    char only[32];
+    __asm__ volatile("strb wzr, [%0, %1]" : : "r"(only), "r"(1L << 50));
+}
 NOINLINE static char *dangling(void) {
     char local[64];
     return opaque(local);
@@ -55,6 +59,7 @@ int main(void) {
     EXPECT(RUNS, SIGSEGV, returned, "ld-memtag: stack-use-after-return", "!after-scope");
     EXPECT(3, SIGSEGV, lent_to_thread, ONLY("stack-buffer-overflow"), "in thread T1", "stack of thread T0, probably",
            " in lent_to_thread ");
+    EXPECT(1, SIGSEGV, beyond_the_stack, ONLY("stack-buffer-overflow"), "inaccessible page", "up to 32 bytes");
     EXPECT(1, SIGSEGV, in_handler, ONLY("stack-buffer-overflow"), " in on_signal ", " in in_handler ", " in main ");
     EXPECT(1, SIGSEGV, smashed, ONLY("heap-buffer-overflow"), " in smashed ", "SUMMARY", "!0x4141");
 

@@ -128,7 +128,9 @@ impl Causes {
     pub fn of_tag_fault(clues: &Clues) -> Self {
         let mut causes = Self::default();
         // A stack comes first, because a coroutine's may itself be a heap block or a global.
-        let is_known = stack::explain(clues, &mut causes) || causes.search_heap_and_globals(clues);
+        let is_known = stack::explain_by_origin(clues, &mut causes)
+            || stack::explain(clues, &mut causes)
+            || heap::explain(clues, &mut causes) | globals::explain(clues, &mut causes);
         if !is_known {
             causes.suggest(Kind::TagMismatch, 0, "the address is in no stack, global or heap block");
         }
@@ -138,13 +140,12 @@ impl Causes {
     /// Explains a fault on an inaccessible page, if it is certainly a bug: programs also cause these on purpose.
     pub fn of_page_fault(clues: &Clues) -> Option<Self> {
         let mut causes = Self::default();
-        causes.search_heap_and_globals(clues);
-        let is_bug = !heap::is_inside_own_block(clues) && causes.iter().next()?.evidence != Evidence::Possible;
-        is_bug.then_some(causes)
-    }
-
-    fn search_heap_and_globals(&mut self, clues: &Clues) -> bool {
-        heap::explain(clues, self) | globals::explain(clues, self)
+        stack::explain_by_origin(clues, &mut causes);
+        globals::explain(clues, &mut causes);
+        // Only the allocator hands out tagged pointers into the heap.
+        let is_stray = heap::explain(clues, &mut causes) && clues.tag != Tag::ZERO;
+        let is_bug = is_stray || causes.iter().next()?.evidence != Evidence::Possible;
+        (is_bug && !heap::is_inside_own_block(clues)).then_some(causes)
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &Cause> {

@@ -101,8 +101,8 @@ impl<'a> Stack<'a> {
     }
 }
 
-/// Adds the causes that involve a stack variable, and says whether the address is in a stack.
-pub fn explain(clues: &Clues, causes: &mut Causes) -> bool {
+/// Adds the overflow of a variable that the pointer was computed from, and says whether there is one.
+pub fn explain_by_origin(clues: &Clues, causes: &mut Causes) -> bool {
     if let Some(origin) = clues.origin()
         && let Some(stack) = Stack::at(clues, origin)
         && let Some(variable) = stack.variable_at(origin)
@@ -110,6 +110,11 @@ pub fn explain(clues: &Clues, causes: &mut Causes) -> bool {
         causes.add(Kind::StackOverflow, Evidence::Origin, 0, Object::Local(variable, stack.owner(origin)));
         return true;
     }
+    false
+}
+
+/// Adds the causes that involve a stack variable, and says whether the address is in a stack.
+pub fn explain(clues: &Clues, causes: &mut Causes) -> bool {
     let Some(stack) = Stack::at(clues, clues.address) else { return false };
     let owner = stack.owner(clues.address);
     let known_frame = owner.frame.as_ref().filter(|_| !owner.is_uncertain);

@@ -97,7 +97,7 @@ impl Report {
         if let Some((thread, _)) = thread::owner_of(address) {
             self.out.colour(Colour::Location);
             say!(self.out, "{} is located in the stack of thread T{}\n\n", address, thread);
-        } else if settings().host.module_at(address).is_some() && !self.named_global(address, address) {
+        } else if settings().host.module_at(address).is_some() && !self.named_global(address, address, "") {
             self.out.colour(Colour::Location);
             say!(self.out, "{} is located in a module", address);
             self.out.module_and_offset(address, true);
@@ -106,9 +106,10 @@ impl Report {
     }
 
     fn global(&mut self, address: Address, granules: &Range<Address>) {
-        if !self.named_global(address, granules.start) {
+        // The compiler pads the symbol as well, so the declared size is lost.
+        if !self.named_global(address, granules.start, " (its size is rounded up to a multiple of 16)") {
             self.out.located(address, granules);
-            say!(self.out, "a {}-byte global variable", granules.end - granules.start);
+            say!(self.out, "a global variable of up to {} bytes", granules.end - granules.start);
             self.out.module_and_offset(granules.start, true);
             self.out.end_with(granules);
             self.out.text("\n");
@@ -116,7 +117,7 @@ impl Report {
     }
 
     /// Relates `address` to the global at `inside`, if it has a symbol.
-    fn named_global(&mut self, address: Address, inside: Address) -> bool {
+    fn named_global(&mut self, address: Address, inside: Address, remark: &str) -> bool {
         let (host, mut is_named) = (settings().host, false);
         host.symbol_at(inside, &mut |symbol| {
             let (bytes, source) = (symbol.start..symbol.start + symbol.size, self.symbolizer.data(symbol.start));
@@ -127,7 +128,7 @@ impl Report {
             if let Some(position) = source.position {
                 say!(self.out, "{}, in ", position);
             }
-            say!(self.out, "{}\n\n", host.module_at(inside).map_or(&[][..], |module| module.path));
+            say!(self.out, "{}{}\n\n", host.module_at(inside).map_or(&[][..], |module| module.path), remark);
             is_named = true;
         });
         is_named
