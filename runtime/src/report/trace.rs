@@ -117,7 +117,7 @@ impl Backtrace {
 
     /// The frames, without those of the runtime itself at the inner end.
     pub fn frames(&self) -> impl Iterator<Item = Address> {
-        let runtime = module_bias(Address::of(&raw const ARENA));
+        let runtime = module_bias(Address::of(capture as *const ()));
         let all = self.frames.iter().take(self.depth).map(|&pc| Address::new(pc));
         all.skip_while(move |&pc| runtime.is_some() && module_bias(pc) == runtime)
     }

@@ -1,5 +1,6 @@
 // A global is named with its library, static or not. Tags are drawn at start-up, so the whole program is repeated.
 // optimise: 0 2
+// lanes: user
 // dlopen: tables
 // env: MEMTAG_SYMBOLIZER=
 // repeat: 15

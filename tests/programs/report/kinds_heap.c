@@ -1,5 +1,6 @@
 // Each heap bug gets its own kind and block in every run, whichever tags its neighbours drew.
 // optimise: 0 2
+// lanes: user
 // env: MEMTAG_SYMBOLIZER=
 #include "scenario.h"
 #include <pthread.h>

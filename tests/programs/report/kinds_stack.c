@@ -1,5 +1,6 @@
 // A stack bug's own kind is always named, and no other is ever stated as fact.
 // optimise: 0 2
+// lanes: user
 // env: MEMTAG_SYMBOLIZER=
 #include "scenario.h"
 #include <pthread.h>

@@ -37,7 +37,10 @@ struct Stack<'a> {
 impl<'a> Stack<'a> {
     fn at(clues: &'a Clues<'a>, address: Address) -> Option<Self> {
         let sp = Pointer::new(clues.context.registers[31]);
-        let (thread, range, blank) = if let Some((number, stack)) = thread::owner_of(address) {
+        // The list of threads may be locked, but this thread needs none to know its own stack.
+        let own = Some((thread::current().number, thread::current().stacks.own));
+        let owner = own.filter(|(_, stack)| stack.range().contains(&address)).or_else(|| thread::owner_of(address));
+        let (thread, range, blank) = if let Some((number, stack)) = owner {
             (Some(number), stack.range(), stack.low.tag())
         } else if let Some(block) = heap::live_block_at(sp.address()) {
             (None, block.start.address()..block.start.address() + block.size, sp.tag())

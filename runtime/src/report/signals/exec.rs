@@ -53,16 +53,19 @@ extern "C" fn prepare_and_call(
     function: &libc::Function,
 ) -> usize {
     let mask = sys::change_mask(SIG_BLOCK, 0);
+    let has_work = is_catching() && (mask::apparent(mask) != mask || action::get().is_ignore());
     // SAFETY: each of these takes six words at most.
     let function: extern "C" fn(usize, usize, usize, usize, usize, usize) -> usize =
         unsafe { transmute(prepare(function)) };
+    if !has_work {
+        // As a tail call, this leaves no frame of ours in the way of a cancellation.
+        return function(a, b, c, d, e, f);
+    }
     let result = function(a, b, c, d, e, f);
-    if is_catching() {
-        sys::change_mask(SIG_SETMASK, mask);
-        let action = action::get();
-        if action.is_ignore() {
-            action::set(action);
-        }
+    sys::change_mask(SIG_SETMASK, mask);
+    let action = action::get();
+    if action.is_ignore() {
+        action::set(action);
     }
     result
 }
