@@ -82,6 +82,10 @@ pub fn build_cached(name: &str, commands: impl IntoIterator<Item = Command>) -> 
         return Ok(folder);
     }
     fs::write(&stamp, "")?;
+    // What an older recipe made must not be found by mistake. Names with a leading dot are locks.
+    for old in fs::read_dir(&folder)?.flatten().filter(|old| !old.file_name().as_encoded_bytes().starts_with(b".")) {
+        if old.file_type()?.is_dir() { fs::remove_dir_all(old.path())? } else { fs::remove_file(old.path())? }
+    }
     for mut command in commands {
         output_of(command.current_dir(&folder)).with_context(|| format!("{command:?}"))?;
     }

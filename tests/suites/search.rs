@@ -3,7 +3,6 @@
 use anyhow::Result;
 use memtag_tests::{Compiler, Glibc, Lane, Run, Trial, Way, build_cached, project, scratch, trial, trials};
 use std::fs;
-use std::os::unix::fs::symlink;
 use std::path::PathBuf;
 use std::process::Command;
 
@@ -126,10 +125,10 @@ fn origin_follows_a_link_to_the_program() -> Result<()> {
 fn reads_the_systems_files() -> Result<()> {
     let sysroot = scratch("search-sysroot")?;
     let within = |line| parse(line).map(|run| Run { sysroot: Some(sysroot.clone()), ..run });
-    for folder in ["etc", "opt/cached", "usr/lib"] {
+    for folder in ["etc", "lib", "opt/cached", "usr/lib"] {
         fs::create_dir_all(sysroot.join(folder))?;
     }
-    symlink(Glibc::Cross.sysroot()?.join("lib"), sysroot.join("lib"))?;
+    fs::copy(Glibc::Cross.sysroot()?.join("lib/libc.so.6"), sysroot.join("lib/libc.so.6"))?;
     fs::copy(places()?.join("c/libplace.so"), sysroot.join("usr/lib/libplace.so"))?;
     expect(&within("plain")?, "c")?;
 
@@ -146,6 +145,7 @@ fn reads_the_systems_files() -> Result<()> {
 
     let list = format!("# A comment.\n\t{}/other/libfirst.so\n", places()?.display());
     fs::write(sysroot.join("etc/ld.so.preload"), list)?;
-    expect(&within("plain")?, "first")?;
-    expect(&within("LD_PRELOAD=other/libsecond.so plain")?, "second")
+    // Under qemu-aarch64, glibc's loader looks for this file on the host.
+    expect(&within("plain")?.lane(Lane::Vm4K), "first")?;
+    expect(&within("LD_PRELOAD=other/libsecond.so plain")?.lane(Lane::Vm4K), "second")
 }

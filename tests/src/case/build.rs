@@ -86,6 +86,11 @@ impl<'a> Build<'a> {
         }
         program.args(directives.words("link")?.iter().map(|name| format!("-l{name}"))).args(self.words("flags")?);
         commands.push(program);
+        let subfolders =
+            declared.iter().flatten().filter_map(|word| Some(word.strip_prefix("file=")?.rsplit_once('/')?.0));
+        let mut make_folders = Command::new("mkdir");
+        make_folders.args(["-p", "."]).args(subfolders);
+        commands.insert(0, make_folders);
         Ok(build_cached(&self.name(), commands)?.join(name))
     }
 
@@ -102,7 +107,6 @@ impl<'a> Build<'a> {
                 _ => flags.push(self.expand(word)),
             }
         }
-        std::fs::create_dir_all(self.folder().join(&file).with_file_name(""))?;
         let folders = [self.case.source.with_file_name("lib"), project("tests/programs")];
         let mut sources =
             folders.iter().flat_map(|folder| ["c", "cc", "S"].map(|end| folder.join(format!("{source}.{end}"))));
