@@ -78,8 +78,7 @@ impl Access {
             // SVE, where a predicate decides how much.
             return Self { is_write: Some(bits.field(29, 3) == 7), ..access };
         } else {
-            let is_dc_zva = bits.matches(!0x1f, 0xd50b_7420);
-            return Self { is_write: is_dc_zva.then_some(true), base: None, ..access };
+            return Self { is_write: is_dc_zva(instruction).then_some(true), base: None, ..access };
         };
 
         // Newer extensions reuse corners of these encodings. The faulty byte must lie in what was decoded.
@@ -89,6 +88,11 @@ impl Access {
         }
         Self { is_write: Some(is_write), ..access }
     }
+}
+
+/// Whether `instruction` zeroes a cache line.
+pub fn is_dc_zva(instruction: u32) -> bool {
+    Bits(instruction).matches(!0x1f, 0xd50b_7420)
 }
 
 /// Whether a load or store of one register writes, the logarithm of its size, and its offset from the base.

@@ -43,6 +43,7 @@ BUG in_threads(void) {
     for (int index = 0; index < 4; index++) pthread_create(&threads[index], NULL, read_often, block + 48);
     for (int index = 0; index < 4; index++) pthread_join(threads[index], NULL);
 }
+BUG zeroing(void) { __asm__ volatile("dc zva, %0" : : "r"(opaque(aligned_alloc(2048, 1024)) + 1024) : "memory"); }
 BUG then_a_real_crash(void) { (void)AT(freed(), 0), AT(NULL, 0) = 1; }
 
 int main(void) {
@@ -55,5 +56,6 @@ int main(void) {
     CHECK(count("SUMMARY") == 1);
     EXPECT(1, 0, in_threads, "heap-buffer-overflow");
     CHECK(count("SUMMARY") == 1);
+    EXPECT(1, 0, zeroing, "heap-buffer-overflow");
     EXPECT(1, SIGSEGV, then_a_real_crash, "heap-use-after-free");
 }

@@ -1,7 +1,7 @@
 //! What happens on `SIGSEGV`.
 
 use super::action::{self, Action};
-use super::{Context, Info, bit, is_emulated, last_words, mask, raise};
+use super::{Context, Info, bit, emulator, last_words, mask, raise};
 use crate::report::{fault, recover, turn::Turn};
 use crate::sys;
 use core::arch::naked_asm;
@@ -35,7 +35,10 @@ extern "C" fn entry() {
 
 /// Reports a memory bug, then does what the kernel would have done. Returns the program's handler, or 0.
 extern "C" fn handle(_signal: u32, info: &mut Info, context: &mut Context) -> usize {
-    if recover::finish_step(context) {
+    let interrupted = context.pc;
+    let has_stepped = recover::finish_step(context);
+    let is_stepping = context.pc != interrupted;
+    if has_stepped || emulator::finish_zeroing(info, context, !is_stepping) {
         return 0;
     }
     let action = action::get();
@@ -98,7 +101,7 @@ fn die(info: &Info, context: &mut Context) -> usize {
     let (process, thread) = (getpid().as_raw_pid() as usize, rustix::thread::gettid().as_raw_pid() as usize);
     let arguments = [process, thread, SIGSEGV as usize, &raw const *info as usize];
     // SAFETY: `info` is the start of the kernel's whole structure. qemu would take such a signal for its own crash.
-    if is_emulated() || unsafe { sys::syscall(__NR_rt_tgsigqueueinfo, arguments) }.is_err() {
+    if emulator::is_emulated() || unsafe { sys::syscall(__NR_rt_tgsigqueueinfo, arguments) }.is_err() {
         raise(SIGSEGV);
     }
     0

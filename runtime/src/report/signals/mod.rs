@@ -1,6 +1,7 @@
 //! Catches `SIGSEGV` without the program's noticing.
 
 mod action;
+mod emulator;
 mod exec;
 mod handler;
 mod mask;
@@ -63,17 +64,10 @@ fn raise(signal: u32) {
     let _ = unsafe { sys::syscall(__NR_tgkill, [process as usize, thread as usize, signal as usize]) };
 }
 
-/// Whether this is qemu-aarch64, the one "kernel" with MTE and without robust futexes.
-fn is_emulated() -> bool {
-    // SAFETY: no thread has this id, so nothing is written.
-    let result = unsafe { sys::syscall(linux_raw_sys::general::__NR_get_robust_list, [i32::MAX as usize]) };
-    result == Err(rustix::io::Errno::NOSYS)
-}
-
 /// Keeps the turn for good, because the process is about to die of what was reported.
 fn last_words(turn: Turn) {
     core::mem::forget(turn);
-    if is_emulated() {
+    if emulator::is_emulated() {
         // SAFETY: nothing runs after this. It spares the user qemu's line about an "uncaught target signal".
         unsafe { rustix::io::close(2) };
     }

@@ -44,10 +44,9 @@ impl Report {
 
 impl Output {
     fn function(&mut self, pc: Address, source: Option<Source>) {
-        // Without debug information the symbolizer may name the nearest symbol, so it is only asked to demangle ours.
         let mut is_named = false;
         let mut name = |name: &[u8]| {
-            say!(self, " in {}", source.and_then(|source| source.name).unwrap_or(name));
+            say!(self, " in {}", source.map_or(name, |source| source.spell(name)));
             is_named = true;
         };
         match source {

@@ -122,7 +122,7 @@ impl Report {
         host.symbol_at(inside, &mut |symbol| {
             let (bytes, source) = (symbol.start..symbol.start + symbol.size, self.symbolizer.data(symbol.start));
             self.out.located(address, &bytes);
-            say!(self.out, "the {}-byte global variable '{}'", symbol.size, source.name.unwrap_or(symbol.name));
+            say!(self.out, "the {}-byte global variable '{}'", symbol.size, source.spell(symbol.name));
             self.out.end_with(&bytes);
             self.out.text("defined in ");
             if let Some(position) = source.position {

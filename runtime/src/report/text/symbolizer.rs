@@ -15,6 +15,15 @@ pub struct Source<'a> {
     pub position: Option<&'a [u8]>,
 }
 
+impl<'a> Source<'a> {
+    /// How to write the name of `symbol`, which was looked up at the same address.
+    pub fn spell(self, symbol: &'a [u8]) -> &'a [u8] {
+        // Without debug information the symbolizer may offer just the nearest symbol, so it is only used to demangle.
+        let is_better = self.position.is_some() || matches!(symbol, [b'_', b'Z' | b'R', ..]);
+        self.name.filter(|_| is_better).unwrap_or(symbol)
+    }
+}
+
 /// A tagged variable in a frame.
 pub struct Variable<'a> {
     pub name: &'a [u8],
