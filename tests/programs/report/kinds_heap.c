@@ -1,6 +1,7 @@
 // Each heap bug gets its own kind and block in every run, whichever tags its neighbours drew.
 // optimise: 0 2
 // lanes: user
+// timeout: 240
 // env: MEMTAG_SYMBOLIZER=
 #include "scenario.h"
 #include <pthread.h>

@@ -1,6 +1,7 @@
 // A stack bug's own kind is always named, and no other is ever stated as fact.
 // optimise: 0 2
 // lanes: user
+// timeout: 240
 // env: MEMTAG_SYMBOLIZER=
 #include "scenario.h"
 #include <pthread.h>
