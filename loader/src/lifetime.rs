@@ -73,17 +73,20 @@ pub fn initialise(closure: &[Loaded]) {
     let mut order = post_order(closure, false);
     let root = order.iter().position(|object| object.is(closure[0])).map(|place| order.remove(place));
     order.extend(root);
-    move_to_front(&mut order, |object| object.dynamic.flags_1 & DF_1_INITFIRST != 0);
+    let is_waiting = |object: &&Object| object.stage.get() == Stage::Relocated;
+    let run = |object: Loaded| {
+        object.stage.set(Stage::Initialised);
+        log!(Files, "calling init: ", object.path);
+        addresses(object, object.dynamic.init).for_each(construct);
+    };
+    let first = closure.iter().copied().rfind(|object| object.dynamic.flags_1 & DF_1_INITFIRST != 0);
+    first.into_iter().filter(|first| first.role != Role::Program).filter(is_waiting).for_each(run);
     if let Some(program) = root.filter(|root| root.role == Role::Program && root.stage.get() == Stage::Relocated) {
         program.stage.set(Stage::Initialised);
         addresses(program, program.dynamic.preinit).for_each(construct);
     }
     // A constructor may call `dlopen`, which runs others, so the stage is read afresh each time.
-    for object in order.into_iter().filter(|object| object.stage.get() == Stage::Relocated) {
-        object.stage.set(Stage::Initialised);
-        log!(Files, "calling init: ", object.path);
-        addresses(object, object.dynamic.init).for_each(construct);
-    }
+    order.into_iter().filter(is_waiting).for_each(run);
 }
 
 fn construct(function: Address) {

@@ -54,7 +54,9 @@ pub fn objects() -> Vec<Loaded> {
 pub fn object_at(address: Address) -> Option<Loaded> {
     let by_address = &NAMESPACE.read().by_address;
     let after = by_address.partition_point(|object| object.link_map.span().start <= address);
-    by_address[..after].last().copied().filter(|object| object.link_map.span().contains(&address))
+    // The kernel leaves the gaps in what it maps unclaimed, and may put the vDSO or a small library in one.
+    let candidates = [by_address[..after].last(), LOADER.get(), PROGRAM.get()];
+    candidates.into_iter().flatten().copied().find(|object| object.link_map.span().contains(&address))
 }
 
 /// Gives an object its place.
@@ -126,10 +128,12 @@ impl Namespace {
         self.global.retain(|object| !gone.contains(object));
         for &object in self.objects.iter().filter(|object| !gone.contains(object)) {
             let roots = self.roots[object.id].get_or_insert_default();
-            if roots.iter().any(|root| gone.contains(root)) {
+            if let Some(first) = roots.iter().position(|root| gone.contains(root)) {
                 crate::load::closure(object);
-                roots.retain(|root| !gone.contains(root) && !root.is(object));
-                roots.insert(0, object);
+                if first == 0 || !roots.iter().any(|root| root.is(object)) {
+                    roots[first] = object;
+                }
+                roots.retain(|root| !gone.contains(root));
             }
         }
     }

@@ -123,7 +123,7 @@ impl Object {
             role: if is_libc { Role::Libc } else { role },
             id: 0,
             identity: None,
-            search_paths: Paths::new(&path, &dynamic, &origin, parent),
+            search_paths: Paths::new(&path, &dynamic, &origin, parent)?,
             names: RefCell::default(),
             stage: Cell::new(if matches!(role, Role::Loader | Role::Vdso) { Stage::Finalised } else { Stage::Mapped }),
             tagged: OnceCell::new(),

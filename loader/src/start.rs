@@ -42,7 +42,7 @@ fn prepare(mut process: Process) -> Result<Ready> {
 
     // Find or map the program, and map all that it needs.
     let Program { mut object, entry } = Program::find(&config, &mut process)?;
-    search::configure(&config, &mut object);
+    search::configure(&config, &mut object)?;
     let mut loading = Loading::new(if config.action == Action::Trace { Purpose::Trace } else { Purpose::StartUp });
     let program = loading.add(object)?;
     program::vdso()?.map(namespace::add).transpose()?;

@@ -1,7 +1,7 @@
 //! What gets tagged, by the objects' marks and the user's options; and the tagging of globals.
 
 use crate::base::error::{Attempt, InFile, Result};
-use crate::object::{Loaded, Object};
+use crate::object::{Loaded, Object, Role};
 use crate::process::auxiliary;
 use alloc::vec::Vec;
 use core::ops::Range;
@@ -106,6 +106,10 @@ impl TaggedData {
 /// Gives each of an object's tagged globals a random tag, never that of the one before it.
 pub fn tag_globals(object: &Object) -> Result<()> {
     let Some(mte) = policy().globals.filter(|_| object.dynamic.memtag.has_globals()) else { return Ok(()) };
+    // In a program linked at a fixed address, lld leaves no relocations that could put the tags into the GOT.
+    if object.role == Role::Program && object.mapping.bias.get() == 0 {
+        return Ok(());
+    }
     let mapping = &object.mapping;
     let mut globals = object.dynamic.memtag.globals().peekable();
     let (mut segments, mut previous) = (Vec::new(), Tag::ZERO);

@@ -86,6 +86,14 @@ impl Mte {
         Pointer::new(tagged)
     }
 
+    /// The bytes that one `DC ZVA` sets to zero.
+    pub fn zeroing_block(self) -> usize {
+        let id: usize;
+        // SAFETY: any program may read this register.
+        unsafe { asm!("mrs {}, dczid_el0", out(reg) id, options(nomem, nostack, preserves_flags, pure)) };
+        4 << (id & 15)
+    }
+
     /// Runs `work` with this thread's tag checks suspended.
     #[inline(always)]
     pub fn unchecked<T>(self, work: impl FnOnce() -> T) -> T {

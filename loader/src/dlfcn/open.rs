@@ -115,7 +115,9 @@ fn unused_objects() -> Vec<Loaded> {
     let (mut queue, mut unused): (Vec<_>, Vec<_>) = namespace::objects().into_iter().partition(is_held);
     while let Some(user) = queue.pop() {
         unused.retain(|&object| {
-            let is_used = user.is_bound_to(object) || user.needed().any(|needed| needed.is(object));
+            // What a destructor binds comes too late to save its object.
+            let is_used = user.is_bound_to(object) && object.stage.get() != Stage::Finalised
+                || user.needed().any(|needed| needed.is(object));
             queue.extend(is_used.then_some(object));
             !is_used
         });

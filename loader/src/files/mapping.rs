@@ -245,7 +245,11 @@ impl Mapping {
                 }
                 if has_zeros && contents_end < zeros.start {
                     let last_page = zeros.start - page_size()..zeros.start;
-                    let read_only = if protection.contains(ProtFlags::WRITE) { done..done } else { last_page };
+                    let read_only = if protection.contains(ProtFlags::WRITE) && segment.p_filesz != 0 {
+                        done..done
+                    } else {
+                        last_page
+                    };
                     protect(read_only.clone(), ProtFlags::WRITE)?;
                     contents_end.as_ptr::<u8>().write_bytes(0, zeros.start - contents_end);
                     protect(read_only, protection)?;

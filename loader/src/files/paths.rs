@@ -8,6 +8,7 @@ use linux_raw_sys::auxvec::AT_PLATFORM;
 use rustix::fs::{self, CWD};
 
 const PATH_MAX: usize = 4096;
+const MAX_FOLDERS: usize = 2048;
 
 pub type Folders = Vec<Vec<u8>>;
 
@@ -66,7 +67,10 @@ impl Origin {
     }
 
     /// The folders of a list. An empty item is the working folder, but an empty list is no folder at all.
-    pub fn folders(&self, list: &[u8], separators: &[u8]) -> Folders {
+    pub fn folders(&self, list: &[u8], separators: &[u8]) -> memtag_elf::Result<Folders> {
+        if text::split(list, separators).nth(MAX_FOLDERS).is_some() {
+            return Err(memtag_elf::Error("more than 2048 folders in one search path"));
+        }
         let mut folders = Folders::new();
         for mut folder in
             text::split(list, separators).filter(|_| !list.is_empty()).filter_map(|item| self.expand(item))
@@ -76,7 +80,7 @@ impl Origin {
             }
             add(&mut folders, &folder);
         }
-        folders
+        Ok(folders)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::open::{self, ElfFile, Unsuitable};
 use super::paths::{self, Folders, Origin};
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, InFile, Result};
 use crate::base::text;
 use crate::config::Config;
 use crate::object::Object;
@@ -29,17 +29,19 @@ struct Settings {
 
 static SETTINGS: OnceLock<Settings> = OnceLock::new();
 
-pub fn configure(config: &Config, program: &mut Object) {
+pub fn configure(config: &Config, program: &mut Object) -> Result<()> {
     // As in glibc, the empty name stands for the program.
     if inhibits(config.inhibit_rpath, b"") || inhibits(config.inhibit_rpath, program.path.to_bytes()) {
         program.search_paths = Paths::default();
     }
+    let library_path = program.origin.folders(config.library_path, b":;").in_file(&"LD_LIBRARY_PATH")?;
     SETTINGS.get_or_init(|| Settings {
-        library_path: program.origin.folders(config.library_path, b":;"),
+        library_path,
         program_rpath: program.search_paths.rpath.clone(),
         inhibit_rpath: config.inhibit_rpath,
         inhibit_cache: config.inhibit_cache,
     });
+    Ok(())
 }
 
 /// The folders that one object adds to the searches made on its behalf.
@@ -51,13 +53,13 @@ pub struct Paths {
 }
 
 impl Paths {
-    pub fn new(path: &CStr, dynamic: &Dynamic, origin: &Origin, parent: Option<&Object>) -> Self {
+    pub fn new(path: &CStr, dynamic: &Dynamic, origin: &Origin, parent: Option<&Object>) -> Result<Self> {
         let inhibited = SETTINGS.get().is_some_and(|settings| inhibits(settings.inhibit_rpath, path.to_bytes()));
         let folders =
             |list: Option<&CStr>| origin.folders(list.filter(|_| !inhibited).unwrap_or_default().to_bytes(), b":");
-        let mut rpath = folders(dynamic.rpath);
+        let mut rpath = folders(dynamic.rpath).in_file(&path)?;
         parent.iter().flat_map(|parent| &parent.search_paths.rpath).for_each(|folder| paths::add(&mut rpath, folder));
-        Self { rpath, runpath: folders(dynamic.runpath) }
+        Ok(Self { rpath, runpath: folders(dynamic.runpath).in_file(&path)? })
     }
 }
 

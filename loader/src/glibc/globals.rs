@@ -5,7 +5,7 @@ use super::{Fields, LAYOUT, link_map};
 use crate::namespace::{LIBC, VDSO};
 use crate::object::{Loaded, Stage};
 use crate::process::{Frame, auxiliary, page_size};
-use crate::{debugger, dlfcn, tls};
+use crate::{debugger, dlfcn, tagging, tls};
 use core::ffi::{CStr, c_char, c_int};
 use core::sync::atomic::AtomicU64;
 use goblin::elf::program_header::{PF_R, PF_W, PF_X};
@@ -35,6 +35,7 @@ const MIN_SIGNAL_STACK: usize = 32;
 const CLOCK_TICK: usize = 64;
 pub const HWCAP: usize = 96;
 pub const AUXV: usize = 104;
+const CPU_MODEL: usize = 112;
 /// The bytes of function pointers just before `find_object`.
 pub const CALLBACKS: usize = 72;
 
@@ -75,6 +76,7 @@ pub fn fill(layout: &Layout, frame: Frame, area: tls::Area) {
         read_only.set(CLOCK_TICK, auxiliary(AT_CLKTCK) as c_int);
         read_only.set(HWCAP, auxiliary(AT_HWCAP));
         read_only.set(AUXV, frame.auxv);
+        read_only.set(CPU_MODEL, cpu_model());
         // The MTE bit here makes libc choose string functions that never read past a granule.
         read_only.set(layout.hwcap2, auxiliary(AT_HWCAP2));
         read_only.set(layout.static_tls_size, [tls_size, area.alignment]);
@@ -92,6 +94,14 @@ pub fn fill(layout: &Layout, frame: Frame, area: tls::Area) {
         }
         read_only.set(layout.dlfcn_hook, &dlfcn::HOOK);
     }
+}
+
+/// The CPU for which libc should choose its string functions; 0 is any.
+///
+/// qemu-aarch64, known by its 512-byte blocks, faults on `DC ZVA` with a tagged pointer. One model's `memset` has none.
+fn cpu_model() -> u64 {
+    const KUNPENG_920: u64 = 0x4800_d010;
+    if tagging::policy().checks.is_some_and(|(mte, _)| mte.zeroing_block() == 512) { KUNPENG_920 } else { 0 }
 }
 
 /// # Safety

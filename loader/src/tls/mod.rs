@@ -28,7 +28,7 @@ const CONTROL_BLOCK: usize = 16;
 /// Room for modules from `dlopen`. glibc's loader keeps 1,664 bytes.
 const SURPLUS: usize = 5 << 10;
 /// The part of the surplus that small modules get without needing it, for speed and in case a later library does.
-const SPARE: usize = 1 << 10;
+const SPARE: usize = 2 << 10;
 /// The size and alignment of the kernel's `struct rseq`, for which libc expects room.
 const RSEQ: usize = 32;
 

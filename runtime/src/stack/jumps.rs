@@ -71,24 +71,25 @@ intercept! {
             }
             coroutines::add(stack);
             local.has_lodger.set(local.has_lodger.get() || local.own.holds(stack.low));
-            context.registers[20] = core::mem::replace(&mut arguments[1], Address::of(run_coroutine as *const ()).into());
+            context.registers[23] = core::mem::replace(&mut arguments[1], Address::of(run_coroutine as *const ()).into());
         }
         original(&ORIGINAL)
     }
 }
 
-/// Calls the coroutine's function, in x20. libc would then resume `uc_link`, in x19, without going through us.
+/// Calls the coroutine's function, in x23, which no version of libc sets.
+/// libc would then resume `uc_link`, in x19, without going through us.
 #[unsafe(naked)]
 unsafe extern "C" fn run_coroutine() {
     naked_asm!(
         ".cfi_startproc",
         ".cfi_undefined x30",
-        "mov x21, x30",
-        "blr x20",
+        "mov x24, x30",
+        "blr x23",
         "cbz x19, 2f",
         "mov x0, x19",
         "bl {setcontext}",
-        "2: ret x21",
+        "2: ret x24",
         ".cfi_endproc",
         setcontext = sym setcontext,
     )

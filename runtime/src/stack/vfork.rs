@@ -1,7 +1,7 @@
 //! `vfork`. The child runs on the parent's stack, and ends without returning from its frames.
 
 use super::intercept::original;
-use super::transfer::clear;
+use super::transfer::{clear, here};
 use super::{CLEANER, coroutines};
 use crate::libc::{self, Function};
 use crate::{sys, thread};
@@ -69,10 +69,15 @@ extern "C" fn resume(result: isize, signal_mask: u64, sp: Pointer) -> c_int {
 /// Clears this stack from `top` downwards. How deep the child went is unknown, but it touched every page
 /// that it tagged, so the pages that are not resident can be spared.
 fn clear_below(mte: Mte, top: Pointer) {
+    /// More stack than the functions called from here need.
+    const OWN_CALLS: usize = 512;
     let local = &thread::current().stacks;
     let stacks = [Some(local.alternate.get()), coroutines::stack_at(top), Some(local.own)];
     let Some(stack) = stacks.into_iter().flatten().find(|stack| stack.holds(top)) else { return };
     let page_size = crate::settings().page_size;
+    // The kernel checks tags even while we do not, so our own frames come before any system call.
+    // SAFETY: the only live frames in this range are ours, which have no tags.
+    unsafe { clear(mte, (here().sp.address() - OWN_CALLS).max(stack.range().start), top) };
     let low = stack.without_guard().range().start;
     let mut resident = [0u8; 256];
     for start in (low.align_down(page_size).get()..top.address().get()).step_by(resident.len() * page_size) {
