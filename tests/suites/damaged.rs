@@ -3,7 +3,9 @@
 use crate::damages::{CONTENTS, Damage, HEADERS, PROGRAM_ONLY};
 use crate::patch::Elf;
 use crate::specimens::built;
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
+use goblin::elf::dynamic::{DT_NULL, DT_RUNPATH};
+use goblin::elf::program_header::PT_GNU_STACK;
 use memtag_tests::{Lane, Outcome, Run, Trial, Way, scratch, trials};
 use std::ffi::OsStr;
 use std::fs;
@@ -16,6 +18,7 @@ pub fn trials() -> Vec<Trial> {
         as_the_kernel_maps_it,
         as_a_needed_library,
         through_dlopen,
+        mutated_programs,
         what_is_no_file,
         a_program_as_a_library,
         odd_paths_work,
@@ -79,6 +82,24 @@ fn as_a_needed_library() -> Result<()> {
 
 fn through_dlopen() -> Result<()> {
     each("dlopen", "libspecimen.so", &[HEADERS, CONTENTS], refused_by_dlopen)
+}
+
+/// Listing maps and reads a program without running it. `damaged/mutations` goes further with libraries.
+fn mutated_programs() -> Result<()> {
+    let (sound, path) = (Elf::read(built("specimen")?)?, scratch("damaged/mutants")?.join("specimen"));
+    let (headers, dynamic) = (0..sound.segment(PT_GNU_STACK), sound.entry(DT_RUNPATH)..sound.entry(DT_NULL));
+    for seed in 0..100 {
+        let (mut random, mut file) = (fastrand::Rng::with_seed(seed), sound.clone());
+        for part in [&headers, &headers, &dynamic] {
+            file.0[random.usize(part.clone())] ^= 1 << random.u8(..8);
+        }
+        file.write(&path)?;
+        let outcome = Run::new(&path).loader_args(["--list"]).outcome()?;
+        if !outcome.status.success() {
+            outcome.exited(127).and_then(|it| it.stderr_has("ld-memtag: ")).with_context(|| format!("seed {seed}"))?;
+        }
+    }
+    Ok(())
 }
 
 fn what_is_no_file() -> Result<()> {

@@ -1,11 +1,12 @@
 // RELRO is read-only and BTI is enforced, in the program and in libraries, tagged or not. Without the mark, BTI is off.
+// RELRO covers whole pages only, so the linker is told of the larger ones.
 // lanes: user vm-4k vm-16k
 // modes: marks
-// flags: -nostartfiles -mbranch-protection=bti -Wl,-z,force-bti,-z,relro,-z,now
+// flags: -nostartfiles -mbranch-protection=bti -Wl,-z,force-bti,-z,common-page-size=16384,-z,now
 // link: linked
-// library: linked -nostartfiles -mbranch-protection=bti -Wl,-z,force-bti,-z,relro
-// library: opened -nostartfiles -mbranch-protection=bti -Wl,-z,force-bti,-z,relro
-// library: unmarked -Wl,-z,relro
+// library: linked -nostartfiles -mbranch-protection=bti -Wl,-z,force-bti,-z,common-page-size=16384
+// library: opened -nostartfiles -mbranch-protection=bti -Wl,-z,force-bti,-z,common-page-size=16384
+// library: unmarked -Wl,-z,common-page-size=16384
 #include "../loading.h"
 #include <signal.h>
 
