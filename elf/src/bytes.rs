@@ -12,6 +12,7 @@ pub fn u32_at(bytes: &[u8], offset: usize) -> Option<u32> {
     bytes.get(offset..)?.first_chunk().copied().map(u32::from_le_bytes)
 }
 
+#[inline(always)]
 pub fn u64_at(bytes: &[u8], offset: usize) -> Option<u64> {
     bytes.get(offset..)?.first_chunk().copied().map(u64::from_le_bytes)
 }
@@ -41,15 +42,24 @@ impl<'a> Strings<'a> {
         self.0.get(offset as usize..).and_then(|rest| CStr::from_bytes_until_nul(rest).ok()).ok_or(Self::OUTSIDE)
     }
 
-    /// Whether the string at `offset` is `text`. Symbol lookup lives on this, so it compares by words.
-    #[inline]
+    /// Whether the string at `offset` is `text`.
+    #[inline(always)]
     pub fn holds(&self, offset: u32, text: &[u8]) -> bool {
-        let Some((0, stored)) = self.0.get(offset as usize..=offset as usize + text.len()).and_then(<[u8]>::split_last)
-        else {
-            return false;
-        };
-        let Some(last) = text.last_chunk::<8>() else { return stored.iter().eq(text) };
-        stored.last_chunk() == Some(last)
-            && stored.as_chunks::<8>().0.iter().zip(text.as_chunks::<8>().0).all(|(a, b)| a == b)
+        let (start, end) = (offset as usize, offset as usize + text.len());
+        self.0.get(end) == Some(&0) && self.0.get(start..end).is_some_and(|stored| same(stored, text))
     }
+}
+
+/// `==`, by words and without a call: symbol lookup lives on it.
+#[inline(always)]
+pub fn same(one: &[u8], other: &[u8]) -> bool {
+    let Some(last) = one.len().checked_sub(8).filter(|_| one.len() == other.len()) else { return one.iter().eq(other) };
+    let mut at = 0;
+    while at < last {
+        if u64_at(one, at) != u64_at(other, at) {
+            return false;
+        }
+        at += 8;
+    }
+    u64_at(one, last) == u64_at(other, last)
 }

@@ -33,7 +33,8 @@ impl<'a> Cache<'a> {
     /// The path of the AArch64 library called `name`.
     pub fn find(&self, name: &[u8]) -> Option<&'a CStr> {
         let string = |entry: &[u8], field| self.strings.get(u32_at(entry, field)?.into()).ok();
-        let order = |entry: &[u8]| compare(string(entry, 4).unwrap_or_default().to_bytes(), name);
+        let key = |entry: &[u8]| self.strings.0.get(u32_at(entry, 4)? as usize..);
+        let order = |entry: &[u8]| compare(key(entry).unwrap_or_default(), name);
         let first = self.entries.partition_point(|entry| order(entry).is_gt());
         let mut named = self.entries[first..].iter().map(|entry| &entry[..]).take_while(|entry| order(entry).is_eq());
         // An entry with hardware capabilities is a variant for particular CPUs; the plain one follows it.
@@ -41,9 +42,15 @@ impl<'a> Cache<'a> {
     }
 }
 
-/// `ldconfig`'s order: runs of digits compare as numbers, and come after any other character.
+/// `ldconfig`'s order: runs of digits compare as numbers, and come after any other character. A NUL ends a name.
 fn compare(mut left: &[u8], mut right: &[u8]) -> Ordering {
     loop {
+        while let ([one, left_rest @ ..], [other, right_rest @ ..]) = (left, right)
+            && one == other
+            && *one > b'9'
+        {
+            (left, right) = (left_rest, right_rest);
+        }
         match (token(&mut left), token(&mut right)) {
             (None, None) => return Ordering::Equal,
             (one, other) if one != other => return one.cmp(&other),
@@ -55,7 +62,7 @@ fn compare(mut left: &[u8], mut right: &[u8]) -> Ordering {
 /// Takes one character or one number off the front, as a key that sorts in that order.
 fn token(text: &mut &[u8]) -> Option<u64> {
     let digits = text.iter().take_while(|byte| byte.is_ascii_digit()).count();
-    let token = text.split_off(..digits.max(1))?;
+    let token = text.split_off(..digits.max(1)).filter(|token| token[0] != 0)?;
     let number =
         || token.iter().fold(0u64, |number, digit| number.saturating_mul(10).saturating_add((digit - b'0').into()));
     Some(if digits == 0 { token[0].into() } else { number().saturating_add(256) })

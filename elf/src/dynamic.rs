@@ -64,21 +64,22 @@ pub struct Dynamic<'a> {
 }
 
 /// The entries' values by tag, for the three runs of tags that matter here.
-pub(crate) struct Values {
-    values: [u64; 128],
-    present: u128,
+pub(crate) struct Values<'e> {
+    entries: &'e [Dyn],
+    /// For each slot, the entry's position plus one.
+    positions: [u16; 128],
 }
 
-impl Values {
-    fn new(entries: &[Dyn]) -> Self {
-        let mut table = Self { values: [0; 128], present: 0 };
-        for entry in entries {
+impl<'e> Values<'e> {
+    #[inline(always)]
+    fn new(entries: &'e [Dyn]) -> Self {
+        let mut positions = [0; 128];
+        for (position, entry) in (1..=u16::MAX).zip(entries) {
             if let Some(slot) = Self::slot(entry.d_tag) {
-                table.values[slot] = entry.d_val;
-                table.present |= 1 << slot;
+                positions[slot] = position;
             }
         }
-        table
+        Self { entries, positions }
     }
 
     fn slot(tag: u64) -> Option<usize> {
@@ -90,8 +91,9 @@ impl Values {
         }
     }
 
+    #[inline(never)]
     pub fn get(&self, tag: u64) -> Option<u64> {
-        Self::slot(tag).filter(|slot| self.present >> slot & 1 != 0).map(|slot| self.values[slot])
+        self.entries.get(usize::from(self.positions[Self::slot(tag)?]).wrapping_sub(1)).map(|entry| entry.d_val)
     }
 
     /// The array whose address and size two entries give. One without the other is `None`.
@@ -165,8 +167,8 @@ fn entries<'a>(image: &impl Image<'a>) -> Result<&'a [Dyn]> {
     let segment = image.segments().find(PT_DYNAMIC).ok_or(Error("no dynamic section"))?;
     let entries: Option<&[Dyn]> = image.bytes_from(Vaddr(segment.p_vaddr)).and_then(bytes::all);
     let entries = entries.ok_or(Error("the dynamic section lies outside the segments"))?;
-    let end = entries.iter().position(|entry| entry.d_tag == DT_NULL);
-    end.map(|end| &entries[..end]).ok_or(Error("the dynamic section has no end"))
+    let end = entries.iter().take(u16::MAX.into()).position(|entry| entry.d_tag == DT_NULL);
+    end.map(|end| &entries[..end]).ok_or(Error("the dynamic section has no end within 65535 entries"))
 }
 
 fn symbols<'a>(image: &impl Image<'a>, values: &Values, strings: Strings<'a>) -> Result<Symbols<'a>> {

@@ -2,7 +2,6 @@
 
 use crate::dynamic::Values;
 use crate::{Error, Image, Result, Strings, bytes};
-use core::ops::ControlFlow;
 use goblin::elf::dynamic::{DT_GNU_HASH, DT_HASH};
 
 /// A symbol's name, hashed once for all the objects that are asked for it.
@@ -32,7 +31,7 @@ impl<'a> Name<'a> {
     }
 
     /// Measures and hashes a string of a table in one pass, a word at a time while no terminator is in sight.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn in_table(strings: Strings<'a>, offset: u32) -> Result<Self> {
         const ONES: u64 = u64::MAX / 0xff;
         const EVEN_BYTES: u64 = 0x00ff_00ff_00ff_00ff;
@@ -58,6 +57,7 @@ impl<'a> Name<'a> {
         }
     }
 
+    #[inline(never)]
     fn sysv_hash(&self) -> u32 {
         self.text.iter().fold(0u32, |hash, &byte| {
             let hash = (hash << 4).wrapping_add(byte.into());
@@ -96,25 +96,52 @@ impl<'a> GnuHash<'a> {
         Some(Self { bloom, shift, buckets, first, hashes: &hashes[..count] })
     }
 
+    /// Tables do not store a hash's lowest bit, so this answers for both values of it.
     #[inline(always)]
     fn may_hold(&self, hash: u32) -> bool {
-        let word = self.bloom.get((hash / 64) as usize & self.bloom.len().wrapping_sub(1));
-        word.is_some_and(|word| word.wrapping_shr(hash) & word.wrapping_shr(hash >> self.shift) & 1 != 0)
+        let Some(word) = self.bloom.get((hash / 64) as usize & self.bloom.len().wrapping_sub(1)) else { return false };
+        word.wrapping_shr(hash & !1) & 3 != 0
+            && (word.wrapping_shr(hash.wrapping_shr(self.shift)) & 1 != 0 || self.shift == 0)
     }
 
+    /// The first symbol in the bucket of `hash`, or 0.
     #[inline(always)]
-    fn visit<T>(&self, hash: u32, mut visitor: impl FnMut(usize) -> ControlFlow<T>) -> Option<T> {
-        let start =
-            *self.buckets.get(hash.checked_rem(self.buckets.len() as u32)? as usize).filter(|&&start| start != 0)?;
-        for (index, stored) in (start as usize..).zip(self.hashes.get(start.checked_sub(self.first)? as usize..)?) {
-            if stored ^ hash < 2
-                && let ControlFlow::Break(found) = visitor(index)
-            {
-                return Some(found);
+    fn bucket(&self, hash: u32) -> Option<u32> {
+        self.buckets.get(hash.checked_rem(self.buckets.len() as u32)? as usize).copied()
+    }
+}
+
+/// The indices of the symbols that may have a name.
+pub(crate) struct Candidates<'t, 'a> {
+    table: &'t Table<'a>,
+    hash: u32,
+    /// 0 at the end.
+    next: u32,
+    /// A damaged System V chain may be a circle.
+    steps: usize,
+}
+
+impl Iterator for Candidates<'_, '_> {
+    type Item = usize;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<usize> {
+        while self.next != 0 {
+            let index = self.next;
+            match self.table {
+                Table::Gnu(table) => {
+                    let stored = *table.hashes.get(index.wrapping_sub(table.first) as usize)?;
+                    self.next = if stored & 1 == 0 { index.wrapping_add(1) } else { 0 };
+                    if stored ^ self.hash > 1 {
+                        continue;
+                    }
+                }
+                Table::SysV { chains, .. } => {
+                    self.steps += 1;
+                    self.next = *chains.get(index as usize).filter(|_| self.steps <= chains.len())?;
+                }
             }
-            if stored & 1 != 0 {
-                break;
-            }
+            return Some(index as usize);
         }
         None
     }
@@ -145,29 +172,20 @@ impl<'a> Table<'a> {
 
     /// False for most names that the object does not define, in a few instructions.
     #[inline(always)]
-    pub fn may_hold(&self, name: &Name) -> bool {
+    pub fn may_hold(&self, hash: u32) -> bool {
         match self {
-            Self::Gnu(table) => table.may_hold(name.hash),
+            Self::Gnu(table) => table.may_hold(hash),
             Self::SysV { .. } => true,
         }
     }
 
-    /// Offers `visitor` the index of each symbol that may have this name, until it takes one.
     #[inline(always)]
-    pub fn visit<T>(&self, name: &Name, mut visitor: impl FnMut(usize) -> ControlFlow<T>) -> Option<T> {
-        match self {
-            Self::Gnu(table) => table.visit(name.hash, visitor),
-            Self::SysV { buckets, chains } => {
-                let first = *buckets.get((name.sysv_hash() as usize).checked_rem(buckets.len())?)?;
-                let chain = core::iter::successors(Some(first), |&index| chains.get(index as usize).copied());
-                // A damaged chain may be a circle.
-                chain
-                    .take_while(|&index| index != 0)
-                    .take(chains.len())
-                    .try_for_each(|index| visitor(index as usize))
-                    .break_value()
-            }
-        }
+    pub fn candidates(&self, name: &Name) -> Candidates<'_, 'a> {
+        let first = match self {
+            Self::Gnu(table) => table.bucket(name.hash),
+            Self::SysV { buckets, .. } => buckets.get(name.sysv_hash() as usize % buckets.len().max(1)).copied(),
+        };
+        Candidates { table: self, hash: name.hash, next: first.unwrap_or(0), steps: 0 }
     }
 
     /// The symbols that the table covers.

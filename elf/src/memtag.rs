@@ -91,14 +91,16 @@ impl<'a> Descriptors<'a> {
     }
 
     /// A number of up to 49 bits, which is room for any address.
+    #[inline(always)]
     fn number(&mut self) -> Option<u64> {
-        let mut number = 0;
-        for shift in (0..49).step_by(7) {
+        let (mut number, mut shift) = (0, 0);
+        while shift < 49 {
             let byte = *self.bytes.next()?;
             number |= u64::from(byte & 0x7f) << shift;
             if byte & 0x80 == 0 {
                 return Some(number);
             }
+            shift += 7;
         }
         None
     }

@@ -23,7 +23,7 @@ impl<'a> Relr<'a> {
 impl Iterator for Relr<'_> {
     type Item = Vaddr;
 
-    #[inline]
+    #[inline(always)]
     fn next(&mut self) -> Option<Vaddr> {
         while self.bitmap == 0 {
             let word = *self.words.next()?;

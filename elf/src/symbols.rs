@@ -2,9 +2,8 @@
 
 use crate::hash::Table;
 use crate::versions::{HIDDEN, Versions};
-use crate::{Error, GnuHash, Name, Need, Result, Strings, Version};
+use crate::{Error, GnuHash, Name, Need, Result, Strings, Version, bytes};
 use alloc::borrow::Cow;
-use core::ops::ControlFlow::{Break, Continue};
 pub use goblin::elf::sym::sym64::Sym;
 use goblin::elf::sym::*;
 
@@ -45,13 +44,13 @@ pub struct Symbols<'a> {
 
 impl<'a> Symbols<'a> {
     /// The symbol that a relocation names.
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, index: usize) -> Result<&'a Sym> {
         self.table.get(index).ok_or(Error("a relocation names a symbol outside the symbol table"))
     }
 
     /// What a relocation that names symbol `index` asks other objects for.
-    #[inline]
+    #[inline(never)]
     pub fn wanted(&self, index: usize, accepts_plt: bool) -> Result<Wanted<'a>> {
         let name = Name::in_table(self.strings, self.get(index)?.st_name)?;
         let version = self.versions.of_symbols.get(index).and_then(|&version| self.versions.get(version));
@@ -61,33 +60,46 @@ impl<'a> Symbols<'a> {
     /// This object's definition of `wanted`.
     #[inline(always)]
     pub fn find(&self, wanted: &Wanted) -> Option<&'a Sym> {
-        if self.hash.may_hold(&wanted.name) { self.search(wanted) } else { None }
+        if self.may_define(wanted.name.hash) { self.search(wanted) } else { None }
     }
 
+    /// False for most names that it does not define, in a few instructions. The hash's lowest bit does not matter.
+    #[inline(always)]
+    pub fn may_define(&self, hash: u32) -> bool {
+        self.hash.may_hold(hash)
+    }
+
+    /// Symbol `index` and its name's hash, if it is an ordinary definition. It reads no name.
+    #[inline(always)]
+    pub fn own_definition(&self, index: usize) -> Option<(&'a Sym, u32)> {
+        let Table::Gnu(table) = &self.hash else { return None };
+        let (hash, symbol) = (*table.hashes.get(index.wrapping_sub(table.first as usize))?, self.table.get(index)?);
+        if is_definition(symbol, false) { Some((symbol, hash)) } else { None }
+    }
+
+    #[inline(never)]
     fn search(&self, wanted: &Wanted) -> Option<&'a Sym> {
         let mut default = None;
-        let best = self.hash.visit(&wanted.name, |index| {
-            let named = |symbol: &&Sym| self.strings.holds(symbol.st_name, wanted.name.text);
-            let Some(symbol) =
-                self.table.get(index).filter(|symbol| is_definition(symbol, wanted.accepts_plt)).filter(named)
-            else {
-                return Continue(());
-            };
-            let Some(&version) = self.versions.of_symbols.get(index) else { return Break(symbol) };
+        for index in self.hash.candidates(&wanted.name) {
+            let symbol = self.table.get(index)?;
+            if !is_definition(symbol, wanted.accepts_plt) || !self.strings.holds(symbol.st_name, wanted.name.text) {
+                continue;
+            }
+            let Some(&version) = self.versions.of_symbols.get(index) else { return Some(symbol) };
             let fits = match (wanted.version, self.versions.get(version)) {
-                (Some(wanted), Some(offered)) => {
-                    core::ptr::eq(wanted.name, offered.name) || wanted.name == offered.name
-                }
+                (Some(wanted), Some(offered)) => bytes::same(wanted.name, offered.name),
                 (Some(wanted), None) => !wanted.exact && version & HIDDEN == 0,
                 // Indices 0 and 1 mean no version, and 2 is the oldest.
                 (None, _) => version & !HIDDEN <= if wanted.newest { 1 } else { 2 },
             };
+            if fits {
+                return Some(symbol);
+            }
             if wanted.version.is_none() && version & HIDDEN == 0 {
                 default = Some(symbol);
             }
-            if fits { Break(symbol) } else { Continue(()) }
-        });
-        best.or(default)
+        }
+        default
     }
 
     /// Every symbol that [`Self::find`] could return.

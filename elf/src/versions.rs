@@ -81,14 +81,15 @@ impl<'a> Versions<'a> {
     }
 
     /// The version that an entry of `of_symbols` stands for.
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, index: u16) -> Option<Version<'a>> {
         *self.by_index.get(usize::from(index & !HIDDEN))?
     }
 }
 
 fn string_at<'a>(entry: &[u8], offset: usize, strings: Strings<'a>) -> Option<&'a [u8]> {
-    Some(strings.get(u32_at(entry, offset)?.into()).ok()?.to_bytes())
+    let rest = strings.0.get(u32_at(entry, offset)? as usize..)?;
+    rest.get(..rest.iter().position(|&byte| byte == 0)?)
 }
 
 /// Visits a list in which the field at `link` says how far ahead the next entry is, or 0.

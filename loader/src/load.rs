@@ -1,7 +1,8 @@
 //! The phases that a group of new objects goes through, at start-up and in `dlopen` alike:
 //! [`Loading`] → [`Mapped`] → [`Relocated`]. Each type offers only what is safe by then.
 
-use crate::base::error::{InFile, Result};
+use crate::base::arena;
+use crate::base::error::{Attempt, InFile, Result};
 use crate::files::mapping::Mapping;
 use crate::files::open::ElfFile;
 use crate::files::paths::Origin;
@@ -76,6 +77,7 @@ impl Loading {
         if file.header.is_fixed {
             return Err(error!(file.path, "cannot dynamically load executable"));
         }
+        arena::ensure_headroom().or_cannot("load", &file.path)?;
         let mapping = Mapping::from_file(&file)?;
         let mut object = adopt(file, mapping, Role::Library, parent)?;
         let refusal = match self.purpose {

@@ -139,6 +139,7 @@ impl Object {
         }))
     }
 
+    #[inline(always)]
     pub fn is(&self, other: &Self) -> bool {
         core::ptr::eq(self, other)
     }
@@ -167,7 +168,7 @@ impl Object {
     }
 
     /// Keeps `definer` loaded for as long as this object is.
-    #[inline]
+    #[inline(always)]
     pub fn bind_to(&self, definer: &Self) {
         match &self.plugin {
             _ if definer.plugin.is_none() => {}

@@ -92,7 +92,7 @@ pub struct TaggedData {
 
 impl TaggedData {
     /// The ABI's `LDG`, but safe for any address: outside these segments, the tag is 0.
-    #[inline]
+    #[inline(never)]
     pub fn load_tag(&self, address: Address) -> Pointer {
         if self.segments.iter().any(|segment| segment.contains(&address)) {
             // SAFETY: globals lie only in readable segments.

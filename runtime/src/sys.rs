@@ -1,9 +1,11 @@
 //! The system calls that rustix leaves to libc.
 
 use core::arch::asm;
+use core::ops::Range;
 use linux_raw_sys::general::{__NR_exit_group, __NR_rt_sigprocmask, SIG_BLOCK, SIG_SETMASK};
-use memtag_mte::Pointer;
+use memtag_mte::{Address, Pointer};
 use rustix::io::{Errno, Result};
+use rustix::mm;
 
 /// Makes system call `number`.
 ///
@@ -73,4 +75,12 @@ pub fn change_mask(how: u32, mask: u64) -> u64 {
     let _ =
         unsafe { syscall(__NR_rt_sigprocmask, [how as usize, &raw const mask as usize, &raw mut before as usize, 8]) };
     before
+}
+
+/// Makes pages that are about to be written present and private, in one call instead of a fault or two each.
+pub fn populate(pages: Range<Address>) {
+    if !pages.is_empty() {
+        // SAFETY: it changes no contents. A kernel before 5.14 refuses, and the faults then do the same work.
+        let _ = unsafe { mm::madvise(pages.start.as_ptr(), pages.end - pages.start, mm::Advice::LinuxPopulateWrite) };
+    }
 }

@@ -42,6 +42,19 @@ fn map(size: usize) -> *mut u8 {
 }
 
 impl Arena {
+    /// Moves on to a new chunk, unless this one has `size` bytes left.
+    fn make_room(&mut self, size: usize) -> bool {
+        if self.next + size > self.end {
+            // SAFETY: only its address is taken, once.
+            let chunk = if self.end == 0 { unsafe { (&raw mut FIRST.0).cast() } } else { map(CHUNK) };
+            if chunk.is_null() {
+                return false;
+            }
+            (self.next, self.end) = (chunk as usize, chunk as usize + CHUNK);
+        }
+        true
+    }
+
     fn take(&mut self, layout: Layout) -> *mut u8 {
         let (class, size) = class(layout.size());
         let block = self.free[class];
@@ -50,13 +63,8 @@ impl Arena {
             self.free[class] = unsafe { *(block as *const usize) };
             return block as *mut u8;
         }
-        if self.next.next_multiple_of(layout.align()) + size > self.end {
-            // SAFETY: only its address is taken, once.
-            let chunk = if self.end == 0 { unsafe { (&raw mut FIRST.0).cast() } } else { map(CHUNK) };
-            if chunk.is_null() {
-                return chunk;
-            }
-            (self.next, self.end) = (chunk as usize, chunk as usize + CHUNK);
+        if !self.make_room(size + layout.align()) {
+            return null_mut();
         }
         let block = self.next.next_multiple_of(layout.align());
         self.next = block + size;
@@ -112,4 +120,9 @@ pub fn zeroed(size: usize) -> io::Result<Vec<u8>> {
         let start = NonNull::new(alloc::alloc::alloc_zeroed(layout)).ok_or(Errno::NOMEM)?;
         Ok(Vec::from_raw_parts(start.as_ptr(), size, layout.size()))
     }
+}
+
+/// Makes sure of room for one more object's bookkeeping, or for the error that says why not: `Vec` cannot fail softly.
+pub fn ensure_headroom() -> io::Result<()> {
+    if ARENA.lock().make_room(CHUNK / 4) { Ok(()) } else { Err(Errno::NOMEM) }
 }

@@ -70,7 +70,10 @@ pub trait InFile<T> {
 impl<T> InFile<T> for memtag_elf::Result<T> {
     #[inline(always)]
     fn in_file(self, file: &dyn Piece) -> Result<T> {
-        self.map_err(|cause| Error::new(file, &[&cause]))
+        match self {
+            Ok(value) => Ok(value),
+            Err(cause) => Err(Error::new(file, &[&cause])),
+        }
     }
 }
 

@@ -7,17 +7,14 @@ pub mod error;
 pub mod arena;
 pub mod lock;
 
-use memtag_runtime::sys;
-
+/// Says so, and stops where a debugger or a core file shows the place. The arena may be locked, so it allocates nothing.
 #[panic_handler]
 fn panic(panic: &core::panic::PanicInfo) -> ! {
-    let mut digits = [0; 20];
-    let (file, line) = panic.location().map_or(("", 0), |location| (location.file(), location.line()));
-    // The arena may be locked, so this allocates nothing.
     for part in
-        [b"ld-memtag: internal error at ", file.as_bytes(), b":", text::digits(line as usize, 10, &mut digits), b"\n"]
+        ["ld-memtag: internal error: ", panic.message().as_str().unwrap_or("out of bounds or out of memory"), "\n"]
     {
-        text::print_error(part);
+        text::print_error(part.as_bytes());
     }
-    sys::exit(error::STATUS)
+    // SAFETY: it raises SIGTRAP.
+    unsafe { core::arch::asm!("brk #1", options(noreturn)) }
 }

@@ -54,7 +54,7 @@ pub fn print_error(text: &[u8]) {
 }
 
 /// Spells `number` at the end of `buffer`.
-pub fn digits(mut number: usize, base: usize, buffer: &mut [u8; 20]) -> &[u8] {
+fn digits(mut number: usize, base: usize, buffer: &mut [u8; 20]) -> &[u8] {
     let mut start = buffer.len();
     while number != 0 || start == buffer.len() {
         start -= 1;

@@ -70,6 +70,7 @@ impl Mapping {
         mapping.program_headers = loaded.map_or(mapping.program_headers, |address| mapping.at(address));
         mapping.fill(file, &pages).or_cannot("map", &file.path)?;
         mapping.owned = Some((headers, pages));
+        sys::populate(mapping.relro());
         Ok(mapping)
     }
 

@@ -71,9 +71,8 @@ impl ElfFile {
             FileType::Directory => return Err(error!(path, "is a directory")),
             _ => return Err(error!(path, "not a regular file")),
         }
-        let mut start = vec![0; START];
-        let length = io::pread(&descriptor, &mut start[..], 0).or_cannot("read", &path)?;
-        start.truncate(length);
+        let mut start = Vec::with_capacity(START);
+        io::pread(&descriptor, rustix::buffer::spare_capacity(&mut start), 0).or_cannot("read", &path)?;
         let header = match Header::parse(&start) {
             Err(FOREIGN) => return Ok(Err(Unsuitable::Foreign)),
             header => header.in_file(&path)?,

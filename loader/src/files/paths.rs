@@ -2,8 +2,9 @@
 
 use crate::base::text;
 use crate::process::{self, auxiliary_string};
-use alloc::{vec, vec::Vec};
+use alloc::vec::Vec;
 use core::cell::OnceCell;
+use core::mem::MaybeUninit;
 use linux_raw_sys::auxvec::AT_PLATFORM;
 use rustix::fs::{self, CWD};
 
@@ -33,9 +34,9 @@ impl Origin {
     /// An absolute path, or empty if it is unknown.
     pub fn folder(&self) -> &[u8] {
         self.folder.get_or_init(|| {
-            let mut path = vec![0; PATH_MAX];
-            match fs::readlinkat_raw(CWD, c"/proc/self/exe", &mut path[..]) {
-                Ok(length) => absolute_folder(&path[..length]),
+            let mut buffer = [MaybeUninit::uninit(); PATH_MAX];
+            match fs::readlinkat_raw(CWD, c"/proc/self/exe", &mut buffer) {
+                Ok((path, _)) => absolute_folder(path),
                 Err(_) => absolute_folder(auxiliary_string(linux_raw_sys::auxvec::AT_EXECFN).to_bytes()),
             }
         })
@@ -104,13 +105,15 @@ fn after_token<'a>(text: &'a [u8], name: &[u8]) -> Option<&'a [u8]> {
 fn absolute_folder(path: &[u8]) -> Vec<u8> {
     let mut folder = Vec::from(path);
     if !path.starts_with(b"/") {
-        let mut working = vec![0u8; PATH_MAX];
+        let mut working = MaybeUninit::<[u8; PATH_MAX]>::uninit();
         // SAFETY: the kernel writes no more than the length given.
         let length = unsafe {
             memtag_runtime::sys::syscall(linux_raw_sys::general::__NR_getcwd, [working.as_mut_ptr() as usize, PATH_MAX])
         };
         let Ok(length @ 2..) = length else { return Vec::new() };
-        folder = text![&working[..length - 1], if length == 2 { "" } else { "/" }, path];
+        // SAFETY: the kernel wrote that many bytes, the last a NUL.
+        let working = unsafe { core::slice::from_raw_parts(working.as_ptr().cast::<u8>(), length - 1) };
+        folder = text![working, if length == 2 { "" } else { "/" }, path];
     }
     folder.truncate(folder.iter().rposition(|&byte| byte == b'/').unwrap_or(0).max(1));
     folder

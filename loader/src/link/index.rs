@@ -5,7 +5,6 @@
 
 use crate::object::{Loaded, MAX_OBJECTS};
 use alloc::{vec, vec::Vec};
-use memtag_elf::Name;
 
 /// With fewer objects than this, asking each is cheaper than building an index.
 const WORTHWHILE: usize = 12;
@@ -39,12 +38,12 @@ impl Index {
         index
     }
 
-    /// No object before this position defines `name`.
+    /// No object before this position defines a name with this hash.
     #[inline(always)]
-    pub fn first_candidate(&self, name: &Name) -> usize {
+    pub fn first_candidate(&self, hash: u32) -> usize {
         match self.covered {
             0 => 0,
-            covered => ((self.entries[self.slot(name.hash)] & POSITION) as usize).checked_sub(1).unwrap_or(covered),
+            covered => ((self.entries[self.slot(hash)] & POSITION) as usize).checked_sub(1).unwrap_or(covered),
         }
     }
 
@@ -55,7 +54,7 @@ impl Index {
         // Hash tables do not store the lowest bit. Similar names have neighbouring hashes, which the product scatters.
         let scattered = (hash >> 1).wrapping_mul(0x9e37_79b1);
         let mut slot = (scattered as usize * self.entries.len()) >> 32;
-        while self.entries[slot] != 0 && (self.entries[slot] ^ hash) > POSITION {
+        while matches!(self.entries.get(slot), Some(&entry) if entry != 0 && entry ^ hash > POSITION) {
             slot = if slot + 1 == self.entries.len() { 0 } else { slot + 1 };
         }
         slot

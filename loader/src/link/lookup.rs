@@ -3,6 +3,7 @@
 use super::substitute;
 use crate::base::error::{Error, InFile, Result};
 use crate::load::closure;
+use crate::log::Topic;
 use crate::namespace::Namespace;
 use crate::object::{Loaded, Object};
 use crate::process::auxiliary;
@@ -36,7 +37,12 @@ impl Definition {
 
     /// The first definition in `scope`.
     pub fn first_in(scope: &[Loaded], wanted: &Wanted) -> Option<Self> {
-        scope.iter().find_map(|object| Self::of(object, wanted))
+        for object in scope {
+            if let found @ Some(_) = Self::of(object, wanted) {
+                return found;
+            }
+        }
+        None
     }
 
     pub fn kind(self) -> u8 {
@@ -44,7 +50,7 @@ impl Definition {
     }
 
     /// The ABI's `LDG(S)`, or the way to it.
-    #[inline]
+    #[inline(always)]
     pub fn target(self) -> Result<Target> {
         let (object, value) = (self.object, Vaddr(self.symbol.st_value));
         match self.kind() {
@@ -90,19 +96,23 @@ impl Target {
 
 impl Namespace {
     /// Looks `wanted` up in the scopes of `referrer`: the global one, then those that `dlopen` gave it.
+    #[inline(always)]
     pub fn lookup(&self, referrer: Loaded, wanted: &Wanted) -> Option<Definition> {
-        let global = || Definition::first_in(&self.global[self.index.first_candidate(&wanted.name)..], wanted);
         let local = || self.roots(referrer).iter().find_map(|root| Definition::first_in(closure(root), wanted));
         let early = match &referrer.plugin {
             Some(plugin) if plugin.deep_bind => local(),
             _ if referrer.dynamic.flags & DF_SYMBOLIC != 0 => Definition::of(referrer, wanted),
             _ => None,
         };
-        early.or_else(global).or_else(local)
+        if early.is_some() {
+            return early;
+        }
+        let global = Definition::first_in(&self.global[self.index.first_candidate(wanted.name.hash)..], wanted);
+        if global.is_some() { global } else { local() }
     }
 
     /// Commits `referrer` to a definition that a lookup found, or to the one that stands in for it.
-    #[inline]
+    #[inline(always)]
     pub fn bind(&self, referrer: &Object, mut definition: Definition, wanted: &Wanted) -> Definition {
         if st_bind(definition.symbol.st_info) == STB_GNU_UNIQUE && definition.object.plugin.is_some() {
             definition = self.unique(wanted).unwrap_or(definition);
@@ -130,6 +140,25 @@ impl Namespace {
         let any_version = Wanted { version: None, newest: true, ..*wanted };
         let mut definitions = self.objects.iter().filter_map(|object| Definition::of(object, &any_version));
         definitions.find(|definition| st_bind(definition.symbol.st_info) == STB_GNU_UNIQUE)
+    }
+
+    /// The definition of a start-up object's symbol `index`, if hashes alone show that a lookup would find its own.
+    ///
+    /// Most references in a library are to its own symbols, and this binds them without reading their names.
+    #[inline(always)]
+    pub fn own_definition(&self, referrer: Loaded, index: usize) -> Option<Definition> {
+        let (symbol, hash) = referrer.dynamic.symbols.own_definition(index)?;
+        let is_plain =
+            referrer.plugin.is_none() && !Topic::Bindings.is_on() && !substitute::may_replace(referrer, hash);
+        for object in self.global.get(self.index.first_candidate(hash)..).filter(|_| is_plain)? {
+            if object.is(referrer) {
+                return Some(Definition { object, symbol });
+            }
+            if object.dynamic.symbols.may_define(hash) {
+                break;
+            }
+        }
+        None
     }
 
     /// Binds symbol `index` of `referrer`. `None` for a weak reference that nothing defines.

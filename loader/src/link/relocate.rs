@@ -101,30 +101,55 @@ pub struct Relocator<'a> {
 
 impl Relocator<'_> {
     fn run(&mut self, bind_now: bool) -> Result<()> {
-        let (object, dynamic) = (self.object, &self.object.dynamic);
-        for offset in Relr::new(dynamic.packed_relocations) {
-            let place = self.place(offset)?;
-            place.write(object.pointer_to(Vaddr(place.read() as u64)).get());
-        }
-        for relocation in dynamic.relocations {
-            // Most relocations are of this kind, so it has a short path of its own.
-            if relocation.r_info == R_AARCH64_RELATIVE.into() {
-                self.relative(relocation)?;
-            } else {
-                self.apply(relocation)?;
-            }
-        }
-        let mut plt = if bind_now || dynamic.flags & DF_BIND_NOW != 0 { None } else { lazy::Plt::prepare(self)? };
+        let dynamic = &self.object.dynamic;
+        self.packed(dynamic.packed_relocations)?;
+        self.table(dynamic.relocations)?;
+        let is_lazy = !bind_now && dynamic.flags & DF_BIND_NOW == 0;
+        let plt = if is_lazy { lazy::Plt::prepare(self)? } else { None };
+        let Some(mut plt) = plt else { return self.table(dynamic.plt_relocations) };
         for (index, relocation) in dynamic.plt_relocations.iter().enumerate() {
-            let place = self.place(Vaddr(relocation.r_offset))?;
-            if !plt.as_mut().is_some_and(|plt| plt.defer(index, relocation, place)) {
-                self.apply(relocation)?;
+            if !plt.defer(index, relocation, self.place(Vaddr(relocation.r_offset))?) {
+                self.table(core::slice::from_ref(relocation))?;
             }
         }
         Ok(())
     }
 
+    /// RELR: each place holds its own addend.
     #[inline(never)]
+    fn packed(&mut self, table: &[u64]) -> Result<()> {
+        for offset in Relr::new(table) {
+            let place = self.place(offset)?;
+            place.write(self.object.pointer_to(Vaddr(place.read() as u64)).get());
+        }
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn table(&mut self, mut table: &[Rela]) -> Result<()> {
+        while let [first, rest @ ..] = table {
+            self.apply(first)?;
+            table = if first.r_info == R_AARCH64_RELATIVE.into() { self.plain_run(rest) } else { rest };
+        }
+        Ok(())
+    }
+
+    /// The fast path: relative relocations in one segment of an object without tags. Returns what follows them.
+    #[inline(always)]
+    fn plain_run<'t>(&self, mut table: &'t [Rela]) -> &'t [Rela] {
+        let (bias, Range { start, end }) = (self.object.mapping.bias, self.writable.clone());
+        let room = if self.object.tagged.get().is_some() { 0 } else { end.0 - start.0 };
+        while let [Rela { r_offset, r_info, r_addend }, rest @ ..] = table
+            && *r_info == R_AARCH64_RELATIVE.into()
+            && r_offset.wrapping_sub(start.0) < room
+        {
+            Place(bias + *r_offset as usize).write((bias + *r_addend as usize).get());
+            table = rest;
+        }
+        table
+    }
+
+    #[inline(always)]
     fn apply(&mut self, relocation: &Rela) -> Result<()> {
         let (offset, addend) = (Vaddr(relocation.r_offset), relocation.r_addend);
         let (target, addend) = match r_type(relocation.r_info) {
@@ -163,6 +188,8 @@ impl Relocator<'_> {
     }
 
     /// Copies a library's variable into the program, which was linked as if the variable were its own.
+    #[cold]
+    #[inline(never)]
     fn copy(&mut self, offset: Vaddr, index: usize) -> Result<()> {
         let (object, symbols) = (self.object, &self.object.dynamic.symbols);
         let own = symbols.get(index).in_file(&object.path)?;
@@ -183,9 +210,11 @@ impl Relocator<'_> {
         Ok(())
     }
 
+    #[inline(never)]
     fn thread_local(&mut self, relocation: &Rela) -> Result<()> {
         let (offset, addend) = (Vaddr(relocation.r_offset), relocation.r_addend as usize);
-        let variable = self.symbol(relocation)?.map(|definition| tls::Variable::of(definition, addend)).transpose()?;
+        let definition = self.namespace.bind_symbol(self.object, r_sym(relocation.r_info) as usize, false)?;
+        let variable = definition.map(|definition| tls::Variable::of(definition, addend)).transpose()?;
         let value = match (r_type(relocation.r_info), variable) {
             (R_AARCH64_TLSDESC, _) => {
                 let [function, argument] = tls::descriptor(variable, addend);
@@ -203,18 +232,22 @@ impl Relocator<'_> {
 
     #[inline(always)]
     fn symbol(&mut self, relocation: &Rela) -> Result<Option<Definition>> {
+        let index = r_sym(relocation.r_info) as usize;
+        if let own @ Some(_) = self.namespace.own_definition(self.object, index) {
+            return Ok(own);
+        }
         if let Some((_, definition)) = self.last.filter(|(info, _)| *info == relocation.r_info) {
             return Ok(definition);
         }
         let accepts_plt = matches!(r_type(relocation.r_info), R_AARCH64_ABS64 | R_AARCH64_GLOB_DAT);
-        let definition = self.namespace.bind_symbol(self.object, r_sym(relocation.r_info) as usize, accepts_plt)?;
+        let definition = self.namespace.bind_symbol(self.object, index, accepts_plt)?;
         self.last = Some((relocation.r_info, definition));
         Ok(definition)
     }
 
     #[inline(always)]
     pub fn place(&mut self, offset: Vaddr) -> Result<Place> {
-        if !self.writable.contains(&offset) {
+        if offset.0 < self.writable.start.0 || offset.0 >= self.writable.end.0 {
             let segment = self.segment_for(offset, 8)?;
             self.writable = segment.start..segment.end.offset(-7);
         }
