@@ -9,6 +9,8 @@ use goblin::elf::program_header::{PF_R, PF_W, PT_GNU_EH_FRAME, PT_LOAD};
 use memtag_tests::{Glibc, Lane, Outcome, Run, Trial, Way, scratch, trials};
 use std::path::Path;
 
+const MMAP: u32 = 222;
+
 pub fn trials() -> Vec<Trial> {
     trials![
         random_graphs_behave_as_under_glibc,
@@ -16,6 +18,7 @@ pub fn trials() -> Vec<Trial> {
         a_chain_of_1000_loads,
         zeros_may_share_a_read_only_page,
         failing_system_calls_are_explained,
+        bookkeeping_runs_out,
     ]
 }
 
@@ -33,6 +36,10 @@ fn write_graph(folder: &Path, graph: impl IntoIterator<Item = Vec<usize>>) -> Re
         node.write(folder.join(number.to_string()))?;
     }
     Ok(())
+}
+
+fn write_chain(folder: &Path, length: usize) -> Result<()> {
+    write_graph(folder, (1..length).map(|next| vec![next]).chain([vec![]]))
 }
 
 /// The order of constructors and destructors, the scopes, and what stays loaded.
@@ -93,7 +100,7 @@ fn a_cycle_loads() -> Result<()> {
 
 fn a_chain_of_1000_loads() -> Result<()> {
     let folder = scratch("limits/chain")?;
-    write_graph(&folder, (1..1000).map(|next| vec![next]).chain([vec![]]))?;
+    write_chain(&folder, 1000)?;
     loads(&folder, |order| order.into_iter().eq((0..1000).rev()))
 }
 
@@ -113,7 +120,6 @@ fn zeros_may_share_a_read_only_page() -> Result<()> {
 fn failing_system_calls_are_explained() -> Result<()> {
     const PRCTL: u32 = 167;
     const MREMAP: u32 = 216;
-    const MMAP: u32 = 222;
     const MPROTECT: u32 = 226;
     const READ: u32 = 1;
     const EXEC: u32 = 4;
@@ -137,5 +143,16 @@ fn failing_system_calls_are_explained() -> Result<()> {
             outcome.succeeded()?.stdout_matches(&format!("started\n{{*}}/libspecimen.so: {cause}"))?;
         }
     }
+    Ok(())
+}
+
+/// The libraries can all be mapped, but the loader gets no more memory for its own records of them.
+fn bookkeeping_runs_out() -> Result<()> {
+    const ANONYMOUS: u32 = 0x20;
+    let folder = scratch("limits/bookkeeping")?;
+    write_chain(&folder, 400)?;
+    let run = Run::new(built("deprive")?).lane(Lane::Vm4K).folder(folder);
+    let outcome = run.args([MMAP, 3, ANONYMOUS].map(|n| n.to_string())).args(["open", "./0"]).outcome()?;
+    outcome.succeeded()?.stdout_matches("started\n./{n}: {*}Cannot allocate memory\n")?;
     Ok(())
 }
