@@ -3,6 +3,7 @@
 # make test       all tests; FILTER=TEXT runs only the suites' tests whose names contain TEXT
 # make lint       rustfmt, clippy and shellcheck
 # make bench      figures beside the peers'; ROWS=TEXT chooses rows
+# make fuzz       fuzzes each parser for SECONDS=60
 # make test-slow  real projects with their own tests, and installation from a tarball and from a clone
 # make install    into $(DESTDIR)$(PREFIX); `make uninstall` undoes it
 # make dist       a tarball of the source, in build/
@@ -21,11 +22,11 @@ LLD = $(firstword $(shell for name in ld.lld-22 ld.lld-19 ld.lld-21 ld.lld-20 ld
 TARGET_CRATES := ld-memtag memtag-mte memtag-runtime
 HOST_CRATES := --workspace $(addprefix --exclude ,$(TARGET_CRATES))
 TOOLS := memtag-cc memtag-c++ memtag-run
-SCRIPTS := .ci/run examples/demo tests/slow/installation tests/slow/projects $(wildcard scripts/*)
+SCRIPTS := .ci/run examples/demo fuzz/run tests/slow/installation tests/slow/projects $(wildcard scripts/*)
 
 sources = Cargo.toml Cargo.lock .cargo/config.toml $(shell find $(1) -type f)
 
-.PHONY: all loader tools demo test test-slow lint bench install uninstall dist clean
+.PHONY: all loader tools demo test test-slow fuzz lint bench install uninstall dist clean
 .DELETE_ON_ERROR:
 # Cargo is parallel by itself, and apt cannot be.
 .NOTPARALLEL:
@@ -68,9 +69,14 @@ test-slow: all dist
 	tests/slow/projects
 	tests/slow/installation build/ld-memtag-$(VERSION).tar.gz
 
+fuzz: tools
+	@scripts/setup fuzz
+	fuzz/run $(or $(SECONDS),60)
+
 lint:
 	@scripts/setup lint
 	$(CARGO) fmt --all --check
+	$(CARGO) fmt --manifest-path fuzz/Cargo.toml --check
 	$(CARGO) clippy $(HOST_CRATES) --all-targets -- -D warnings
 	RUSTC_BOOTSTRAP=1 $(CARGO) clippy $(CROSS) $(addprefix -p ,$(TARGET_CRATES)) -- -D warnings
 	shellcheck $(SCRIPTS)
