@@ -64,17 +64,15 @@ impl Local {
             // SAFETY: it has room.
             unsafe { self.queues[class].push(Free { address: slot.address(), record: slot.record }) };
         } else {
-            slabs::give(class, core::slice::from_ref(&slot.address()));
+            slabs::give(class, core::iter::once(slot.address()));
         }
     }
 
     /// Sends every slot back to its slab.
     pub(super) fn empty(&self) {
-        for (class, queue) in self.queues.iter().enumerate() {
-            while !queue.is_empty() {
-                self.give_back(class, LARGEST_BATCH);
-            }
-        }
+        (0..class::COUNT)
+            .filter(|&class| !self.queues[class].is_empty())
+            .for_each(|class| self.give_back(class, CAPACITY));
     }
 
     /// Notes that this is the thread that called `fork`, now in the child.
@@ -96,7 +94,7 @@ impl Local {
 
     /// Puts a shuffled batch at the front of a queue that has no slot ready. Says whether there was any.
     #[inline(never)]
-    fn refill(&self, class: usize) -> bool {
+    pub(super) fn refill(&self, class: usize) -> bool {
         let Some(queue) = self.open(class) else { return false };
         let mut batch = [MaybeUninit::uninit(); LARGEST_BATCH];
         let mut count = slabs::take(class, &mut batch[..batch_of(class)]);
@@ -127,14 +125,11 @@ impl Local {
     }
 
     /// Sends up to `most` of the oldest slots back to their slabs.
+    #[inline(never)]
     fn give_back(&self, class: usize, most: usize) {
-        let (queue, mut batch, mut count) = (&self.queues[class], [Default::default(); LARGEST_BATCH], 0);
-        while count < most.min(LARGEST_BATCH) && !queue.is_empty() {
-            // SAFETY: it is not empty.
-            batch[count] = unsafe { queue.pop() }.address;
-            count += 1;
-        }
-        slabs::give(class, &batch[..count]);
+        let queue = &self.queues[class];
+        // SAFETY: it is not empty.
+        slabs::give(class, (0..most).map_while(|_| (!queue.is_empty()).then(|| unsafe { queue.pop() }.address)));
     }
 }
 

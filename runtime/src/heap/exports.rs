@@ -11,7 +11,7 @@ use rustix::io::Errno;
 
 #[unsafe(no_mangle)]
 #[inline(never)]
-extern "C" fn malloc(size: usize) -> Pointer {
+pub extern "C" fn malloc(size: usize) -> Pointer {
     quick::allocate::<false>(size)
 }
 
@@ -39,7 +39,7 @@ unsafe extern "C" fn realloc(pointer: Pointer, size: usize) -> Pointer {
             free(pointer);
             return Pointer::NULL;
         }
-        if let Some(block) = quick::copy(pointer, size, malloc) {
+        if let Some(block) = quick::copy(pointer, size) {
             free(pointer);
             return block;
         }

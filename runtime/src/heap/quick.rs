@@ -7,7 +7,7 @@ use super::protect::{self, LastGranule, rounded};
 use super::queue::{Free, Queue};
 use super::record::{Owners, Record};
 use super::span::Slot;
-use super::{block, bytes, class, report_any};
+use super::{block, bytes, class, exports, report_any};
 use crate::report::Block;
 use crate::{settings, thread};
 use memtag_mte::{GRANULE, Mte, Pointer};
@@ -63,7 +63,7 @@ fn live(local: &Local, pointer: Pointer) -> Option<(&Queue, &'static Record, Own
 pub fn allocate<const ZERO: bool>(size: usize) -> Pointer {
     let local = &thread::current().heap;
     let Paths::Tagged(mte) = local.paths.get() else { return allocate_untagged(size, ZERO) };
-    let Some((queue, slot, owners)) = ready(local, size) else { return block::allocate_or_fail(size, GRANULE, ZERO) };
+    let Some((queue, slot, owners)) = ready(local, size) else { return allocate_after_refill(size, ZERO) };
     // SAFETY: the queue is not empty. Its slot holds `size` bytes in whole granules, of which there is at least one.
     unsafe {
         queue.pop();
@@ -76,6 +76,15 @@ pub fn allocate<const ZERO: bool>(size: usize) -> Pointer {
             LastGranule::of(block, size).fill_with_canary();
         }
         block
+    }
+}
+
+#[inline(never)]
+extern "C" fn allocate_after_refill(size: usize, zero: bool) -> Pointer {
+    let local = &thread::current().heap;
+    match class::of_small(size) {
+        Some(class) if !zero && !local.queues[class].is_ready() && local.refill(class) => exports::malloc(size),
+        _ => block::allocate_or_fail(size, GRANULE, zero),
     }
 }
 
@@ -160,13 +169,13 @@ unsafe extern "C" fn report_overflow(start: Pointer, size: usize) {
 /// Copies a live block to a new one of `size` bytes, not 0, if that is the quick way to resize it.
 /// The caller goes on to free the old one.
 #[inline(always)]
-pub fn copy(pointer: Pointer, size: usize, allocate: extern "C" fn(usize) -> Pointer) -> Option<Pointer> {
+pub fn copy(pointer: Pointer, size: usize) -> Option<Pointer> {
     let local = &thread::current().heap;
     if size > LARGEST_ALWAYS_MOVED || matches!(local.paths.get(), Paths::None) {
         return None;
     }
     let kept = rounded(live(local, pointer)?.2.size().min(size));
-    let block = Some(allocate(size)).filter(|&block| block != Pointer::NULL)?;
+    let block = Some(exports::malloc(size)).filter(|&block| block != Pointer::NULL)?;
     // SAFETY: both blocks are live and whole granules, and the new one is not empty.
     unsafe {
         protect::ignoring_tags(|| bytes::copy(block, pointer, kept));

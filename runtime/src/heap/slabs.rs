@@ -41,6 +41,9 @@ pub fn take(class: usize, batch: &mut [MaybeUninit<Free>]) -> usize {
         let Some(bits) = slab.taken.get(word) else {
             slabs.open = slab.next.get();
             slab.listed.set(false);
+            if slab.dirty.replace(false) {
+                slabs.dirty_bytes = slabs.dirty_bytes.saturating_sub(slab.mapping.length);
+            }
             continue;
         };
         let (mut free, first, slot_size, records) = (!bits.get(), slab.first, slab.slot_size, slab.records);
@@ -62,10 +65,10 @@ pub fn take(class: usize, batch: &mut [MaybeUninit<Free>]) -> usize {
 }
 
 /// Takes back free slots of `class`.
-pub fn give(class: usize, addresses: &[Address]) {
+pub fn give(class: usize, addresses: impl Iterator<Item = Address>) {
     let mut slabs = CLASSES[class].lock();
     let mut finding = None;
-    for &address in addresses {
+    for address in addresses {
         match Slot::at(address).filter(|slot| slot.span.class == class && is_taken(slot.span, slot.index)) {
             Some(slot) => slabs.put(slot),
             None => finding = Some(Misuse::CorruptMetadata { address }),

@@ -37,6 +37,7 @@ fn info<T: Default>(convert: fn(usize) -> T) -> Info<T> {
 }
 
 #[unsafe(no_mangle)]
+#[inline(never)]
 extern "C" fn mallinfo2() -> Info<usize> {
     info(|number| number)
 }
