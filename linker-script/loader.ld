@@ -1,4 +1,6 @@
-/* Added to the linker's own layout: where entry.rs finds the loader's relocations. */
+/* Additions to the linker's own layout. */
+
+/* Where entry.rs finds the loader's relocations. */
 SECTIONS {
   .relr.dyn : {
     HIDDEN(__relr_start = .);
@@ -6,3 +8,18 @@ SECTIONS {
     HIDDEN(__relr_end = .);
   }
 } INSERT AFTER .dynstr;
+
+/* The kernel maps a file 64 KiB at a time, so what start-up does not run is kept out of its way. */
+SECTIONS {
+  .text.later : {
+    *(.text.*6report7signals6action* .text.*13libc_function*) /* Start-up does run these. */
+    *(.text.unlikely.*4core* .text.*4core3fmt* .text.*4core3str*)
+    *(.text.*memtag_runtime4heap* .text.malloc* .text.?alloc .text.realloc .text.free .text.madvise)
+    *(.text.*memtag_runtime5stack* .text.*ld_memtag5dlfcn* .text.*ld_memtag4host* .text.*memtag_runtime6report*)
+  }
+} INSERT AFTER .text;
+
+/* Each page of zeros costs a fault when it is first touched, so the two large buffers do not part the small variables. */
+SECTIONS {
+  .bss.large : { *(.bss.*5arena5FIRST* .bss.*4turn5STACK*) }
+} INSERT AFTER .bss;

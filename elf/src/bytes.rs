@@ -53,7 +53,9 @@ impl<'a> Strings<'a> {
 /// `==`, by words and without a call: symbol lookup lives on it.
 #[inline(always)]
 pub fn same(one: &[u8], other: &[u8]) -> bool {
-    let Some(last) = one.len().checked_sub(8).filter(|_| one.len() == other.len()) else { return one.iter().eq(other) };
+    let Some(last) = one.len().checked_sub(8).filter(|_| one.len() == other.len()) else {
+        return one.len() == other.len() && one.iter().zip(other).all(|(one, other)| one == other);
+    };
     let mut at = 0;
     while at < last {
         if u64_at(one, at) != u64_at(other, at) {

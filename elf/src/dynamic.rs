@@ -71,7 +71,7 @@ pub(crate) struct Values<'e> {
 }
 
 impl<'e> Values<'e> {
-    #[inline(always)]
+    #[inline(never)]
     fn new(entries: &'e [Dyn]) -> Self {
         let mut positions = [0; 128];
         for (position, entry) in (1..=u16::MAX).zip(entries) {
@@ -167,8 +167,12 @@ fn entries<'a>(image: &impl Image<'a>) -> Result<&'a [Dyn]> {
     let segment = image.segments().find(PT_DYNAMIC).ok_or(Error("no dynamic section"))?;
     let entries: Option<&[Dyn]> = image.bytes_from(Vaddr(segment.p_vaddr)).and_then(bytes::all);
     let entries = entries.ok_or(Error("the dynamic section lies outside the segments"))?;
-    let end = entries.iter().take(u16::MAX.into()).position(|entry| entry.d_tag == DT_NULL);
-    end.map(|end| &entries[..end]).ok_or(Error("the dynamic section has no end within 65535 entries"))
+    up_to_null(entries).ok_or(Error("the dynamic section has no end within 65535 entries"))
+}
+
+#[inline(never)]
+fn up_to_null(entries: &[Dyn]) -> Option<&[Dyn]> {
+    entries.get(..entries.iter().take(u16::MAX.into()).position(|entry| entry.d_tag == DT_NULL)?)
 }
 
 fn symbols<'a>(image: &impl Image<'a>, values: &Values, strings: Strings<'a>) -> Result<Symbols<'a>> {
@@ -187,7 +191,7 @@ fn relocations<'a>(image: &impl Image<'a>, values: &Values) -> Result<(&'a [Rela
     const OUTSIDE: Error = Error("a relocation table lies outside the segments");
     const DT_ANDROID_RELA: u64 = 0x6000_0011;
     let is = |tag, expected| values.get(tag).is_none_or(|value| value == expected);
-    let android = entries(image)?.iter().any(|entry| entry.d_tag == DT_ANDROID_RELA);
+    let android = values.entries.iter().any(|entry| entry.d_tag == DT_ANDROID_RELA);
     ensure(is(DT_PLTREL, DT_RELA) && is(DT_RELSZ, 0) && !android, "relocations are neither RELA nor RELR")?;
     ensure(is(DT_RELAENT, 24) && is(DT_RELRENT, 8), "relocations have the wrong size")?;
     let mut main: &[Rela] = values.array(image, DT_RELA, DT_RELASZ).ok_or(OUTSIDE)?;

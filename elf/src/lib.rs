@@ -13,21 +13,25 @@ mod dynamic;
 mod hash;
 mod header;
 mod image;
+mod index;
 mod memtag;
 mod relocations;
 pub mod sections;
 mod segments;
+mod shortcut;
 mod symbols;
 mod versions;
 
-pub use bytes::Strings;
+pub use bytes::{Strings, same};
 pub use dynamic::{Dynamic, Functions};
 pub use hash::{GnuHash, Name};
 pub use header::{FOREIGN, Header};
 pub use image::{File, Image, Vaddr};
+pub use index::Index;
 pub use memtag::{Descriptors, Global, Marks, Mode};
 pub use relocations::{Rela, Relr};
 pub use segments::{MAX_ADDRESS, ProgramHeader, Segments, extent, has_bti, program_headers};
+pub use shortcut::{Rivals, Shortcut};
 pub use symbols::{SHN_ABS, SHN_UNDEF, Sym, Symbols, Wanted};
 pub use versions::{Need, Version};
 

@@ -2,7 +2,7 @@
 
 use crate::hash::Table;
 use crate::versions::{HIDDEN, Versions};
-use crate::{Error, GnuHash, Name, Need, Result, Strings, Version, bytes};
+use crate::{Error, GnuHash, Name, Need, Result, Strings, Vaddr, Version, bytes};
 use alloc::borrow::Cow;
 pub use goblin::elf::sym::sym64::Sym;
 use goblin::elf::sym::*;
@@ -69,12 +69,14 @@ impl<'a> Symbols<'a> {
         self.hash.may_hold(hash)
     }
 
-    /// Symbol `index` and its name's hash, if it is an ordinary definition. It reads no name.
+    /// The address of symbol `index` and its name's hash, if it is a function or variable that is defined here.
     #[inline(always)]
-    pub fn own_definition(&self, index: usize) -> Option<(&'a Sym, u32)> {
+    pub(crate) fn plain_definition(&self, index: usize) -> Option<(Vaddr, u32)> {
         let Table::Gnu(table) = &self.hash else { return None };
         let (hash, symbol) = (*table.hashes.get(index.wrapping_sub(table.first as usize))?, self.table.get(index)?);
-        if is_definition(symbol, false) { Some((symbol, hash)) } else { None }
+        let is_plain =
+            matches!(st_type(symbol.st_info), STT_OBJECT | STT_FUNC) && (1..SHN_ABS).contains(&symbol.st_shndx);
+        is_plain.then_some((Vaddr(symbol.st_value), hash))
     }
 
     #[inline(never)]

@@ -43,13 +43,22 @@ impl<'a> Versions<'a> {
     pub fn parse(image: &impl Image<'a>, values: &Values, strings: Strings<'a>) -> Result<Self> {
         let table = |tag| values.table(image, tag, "a version table lies outside the segments");
         let (of_symbols, definitions, needs) = (table(DT_VERSYM)?, table(DT_VERDEF)?, table(DT_VERNEED)?);
-        let read = || {
-            let mut versions = Self { of_symbols: bytes::all(of_symbols.unwrap_or_default())?, ..Self::default() };
-            walk(definitions, 16, |entry| versions.read_definition(entry, strings))?;
-            walk(needs, 12, |entry| versions.read_needs(entry, strings))?;
-            Some(versions)
-        };
-        read().ok_or(Error("a version table is damaged"))
+        Self::read(of_symbols, definitions, needs, strings).ok_or(Error("a version table is damaged"))
+    }
+
+    #[inline(never)]
+    fn read(
+        of_symbols: Option<&'a [u8]>,
+        definitions: Option<&'a [u8]>,
+        needs: Option<&'a [u8]>,
+        strings: Strings<'a>,
+    ) -> Option<Self> {
+        let mut versions = Self { of_symbols: bytes::all(of_symbols.unwrap_or_default())?, ..Self::default() };
+        // Room for libc's, so that nearly no list has to grow.
+        versions.by_index.reserve(24);
+        walk(definitions, 16, |entry| versions.read_definition(entry, strings))?;
+        walk(needs, 12, |entry| versions.read_needs(entry, strings))?;
+        Some(versions)
     }
 
     /// Reads an `Elf64_Verdef`, and the first `Elf64_Verdaux` after it.

@@ -21,8 +21,6 @@ pub fn print_and_exit(loading: &Loading) -> ! {
 }
 
 fn print(object: &Object) {
-    let names = object.names.borrow();
-    let name = names.first().filter(|name| *name != object.path.to_bytes() && !object.is(namespace::loader()));
-    let arrow = name.map(|name| text![name, " => "]).unwrap_or_default();
+    let arrow = object.searched_as.as_ref().map(|name| text![name, " => "]).unwrap_or_default();
     text::print(&text!["\t", arrow, object.path, " (", object.link_map.span().start, ")\n"]);
 }

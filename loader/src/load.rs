@@ -93,9 +93,10 @@ impl Loading {
         if let Purpose::Dlopen { deep_bind } = self.purpose {
             object.plugin = Some(Plugin::new(deep_bind, &object.dynamic));
         }
-        if !name.contains(&b'$') {
+        if !name.contains(&b'$') && !object.is_called(name) {
             object.names.get_mut().push(name.into());
         }
+        object.searched_as = (name != object.path.to_bytes()).then(|| name.into());
         self.add(object)
     }
 
@@ -140,7 +141,7 @@ impl Loading {
     }
 }
 
-/// Makes an object of a mapped file, and closes the file.
+/// Makes an object of a mapped file.
 pub fn adopt(file: ElfFile, mapping: Mapping, role: Role, parent: Option<Loaded>) -> Result<Box<Object>> {
     let origin = Origin::of(file.path.to_bytes());
     let mut object = Object::new(mapping, file.path, origin, role, parent)?;

@@ -4,10 +4,10 @@
 
 use crate::base::error::Result;
 use crate::base::lock::SignalSafeLock;
-use crate::link::index::Index;
 use crate::object::{Loaded, MAX_OBJECTS, Object, Role, Set};
 use crate::{glibc, tls};
 use alloc::{boxed::Box, vec::Vec};
+use memtag_elf::{Index, Symbols};
 use memtag_mte::Address;
 use rustix_futex_sync::OnceLock;
 
@@ -43,6 +43,10 @@ pub fn program() -> Loaded {
 
 pub fn loader() -> Loaded {
     LOADER.get().expect("the loader is added before any library")
+}
+
+pub fn symbols_of(objects: &[Loaded]) -> Vec<&'static Symbols<'static>> {
+    objects.iter().map(|object| &object.dynamic.symbols).collect()
 }
 
 /// A copy of the list, to work through while the namespace may change.
@@ -112,7 +116,7 @@ impl Namespace {
     /// Fixes the start-up scope, and moves the loader behind the libraries in the list, where glibc's would be.
     pub fn finish_start_up(&mut self, scope: &[Loaded]) {
         self.make_global(scope);
-        self.index = Index::new(scope);
+        self.index = Index::new(&symbols_of(scope));
         self.objects.retain(|object| object.role != Role::Loader);
         self.objects.push(loader());
     }

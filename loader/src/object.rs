@@ -10,7 +10,6 @@ use crate::tagging::TaggedData;
 use crate::tls;
 use alloc::{boxed::Box, ffi::CString, vec::Vec};
 use core::cell::{Cell, OnceCell, RefCell};
-use core::ffi::CStr;
 use core::ops::Range;
 use core::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use goblin::elf::dynamic::DF_1_NODELETE;
@@ -61,8 +60,10 @@ pub struct Object {
     pub identity: Option<Identity>,
     pub origin: Origin,
     pub search_paths: Paths,
-    /// The names that it has been asked for by.
+    /// Its path and soname, then the names that it has been asked for by.
     pub names: RefCell<Vec<Vec<u8>>>,
+    /// The name that a search found it under.
+    pub searched_as: Option<Vec<u8>>,
     pub stage: Cell<Stage>,
     /// Present once its globals are tagged.
     pub tagged: OnceCell<TaggedData>,
@@ -116,6 +117,7 @@ impl Object {
         parent: Option<Loaded>,
     ) -> Result<Box<Self>> {
         let dynamic = Dynamic::parse(&mapping).in_file(&path)?;
+        let names = [Some(&*path).filter(|_| role != Role::Program), dynamic.soname];
         let is_libc = role == Role::Library && dynamic.soname == Some(crate::glibc::SONAME);
         Ok(Box::new(Self {
             link_map: LinkMap::new(),
@@ -123,8 +125,9 @@ impl Object {
             role: if is_libc { Role::Libc } else { role },
             id: 0,
             identity: None,
+            searched_as: None,
             search_paths: Paths::new(&path, &dynamic, &origin, parent)?,
-            names: RefCell::default(),
+            names: RefCell::new(names.into_iter().flatten().map(|name| name.to_bytes().into()).collect()),
             stage: Cell::new(if matches!(role, Role::Loader | Role::Vdso) { Stage::Finalised } else { Stage::Mapped }),
             tagged: OnceCell::new(),
             tls: tls::Module::of(&mapping),
@@ -145,9 +148,12 @@ impl Object {
     }
 
     pub fn is_called(&self, name: &[u8]) -> bool {
-        let own = [self.dynamic.soname, Some(&*self.path).filter(|_| self.role != Role::Program)];
-        own.into_iter().flatten().map(CStr::to_bytes).any(|own| own == name)
-            || self.names.borrow().iter().any(|known| known == name)
+        for known in self.names.borrow().iter() {
+            if known.len() == name.len() && memtag_elf::same(known, name) {
+                return true;
+            }
+        }
+        false
     }
 
     /// A pointer to `address`, with the tag of the global there, if there is one.

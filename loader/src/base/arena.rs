@@ -29,6 +29,7 @@ pub struct Arena {
 pub static ARENA: Mutex<Arena> = Mutex::new(Arena { free: [0; _], next: 0, end: 0 });
 
 /// The class of a size, and the size of its blocks. There are four classes to each power of two.
+#[inline(always)]
 const fn class(size: usize) -> (usize, usize) {
     let step = ((size - 1) | 64).ilog2() - 2;
     let steps = ((size - 1) >> step) + 1;
@@ -43,6 +44,7 @@ fn map(size: usize) -> *mut u8 {
 
 impl Arena {
     /// Moves on to a new chunk, unless this one has `size` bytes left.
+    #[inline(always)]
     fn make_room(&mut self, size: usize) -> bool {
         if self.next + size > self.end {
             // SAFETY: only its address is taken, once.
@@ -58,7 +60,7 @@ impl Arena {
     fn take(&mut self, layout: Layout) -> *mut u8 {
         let (class, size) = class(layout.size());
         let block = self.free[class];
-        if block != 0 && block.is_multiple_of(layout.align()) {
+        if block != 0 && block & (layout.align() - 1) == 0 {
             // SAFETY: `dealloc` put the link there.
             self.free[class] = unsafe { *(block as *const usize) };
             return block as *mut u8;
@@ -66,7 +68,7 @@ impl Arena {
         if !self.make_room(size + layout.align()) {
             return null_mut();
         }
-        let block = self.next.next_multiple_of(layout.align());
+        let block = (self.next + layout.align() - 1) & layout.align().wrapping_neg();
         self.next = block + size;
         block as *mut u8
     }

@@ -5,6 +5,7 @@ pub mod text;
 #[macro_use]
 pub mod error;
 pub mod arena;
+mod copy;
 pub mod lock;
 
 /// Says so, and stops where a debugger or a core file shows the place. The arena may be locked, so it allocates nothing.

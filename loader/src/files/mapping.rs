@@ -1,19 +1,19 @@
 //! An object's segments in memory, whether we or the kernel put them there.
 
 use super::open::ElfFile;
+use super::placement::Pages;
 use crate::base::error::{Attempt, InFile, Result};
 use crate::process::{auxiliary, page_size};
 use alloc::vec::Vec;
 use core::ffi::CStr;
 use core::ops::Range;
-use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use goblin::elf::program_header::{PF_R, PF_W, PF_X, PT_GNU_PROPERTY, PT_GNU_RELRO, PT_PHDR};
 use linux_raw_sys::auxvec::{AT_HWCAP2, AT_PHDR, AT_PHNUM};
 use memtag_elf::{Header, Image, ProgramHeader, Segments, Vaddr, extent};
 use memtag_mte::Address;
 use memtag_runtime::sys;
-use rustix::io::{self, Errno};
-use rustix::mm::{self, MapFlags, MprotectFlags, ProtFlags};
+use rustix::io;
+use rustix::mm::{self, MprotectFlags, ProtFlags};
 
 const PROT_BTI: ProtFlags = ProtFlags::from_bits_retain(0x10);
 const HWCAP2_BTI: usize = 1 << 17;
@@ -27,16 +27,6 @@ pub struct Mapping {
     has_bti: bool,
     /// Present when we mapped the object: the copy of its headers that `segments` borrows, and its pages.
     owned: Option<(Vec<ProgramHeader>, Pages)>,
-}
-
-/// Pages that are unmapped when this is dropped.
-struct Pages(Range<Address>);
-
-impl Drop for Pages {
-    fn drop(&mut self) {
-        // SAFETY: they are ours, and whatever borrowed from them goes with their owner.
-        let _ = unsafe { mm::munmap(self.0.start.as_ptr(), self.0.end - self.0.start) };
-    }
 }
 
 /// The views that this hands out are `'static` in name only: they are stored beside it, and dropped with it.
@@ -65,10 +55,8 @@ impl Mapping {
         let has_bti = auxiliary(AT_HWCAP2) & HWCAP2_BTI != 0 && file.has_bti()?;
         let mut mapping =
             Self { bias: Address::new(0), segments, program_headers: Address::of(&borrowed[0]), has_bti, owned: None };
-        let pages = mapping.reserve(file).or_cannot("map", &file.path)?;
-        mapping.bias = pages.0.start - mapping.span().start.get();
+        let pages = mapping.place(file).or_cannot("map", &file.path)?;
         mapping.program_headers = loaded.map_or(mapping.program_headers, |address| mapping.at(address));
-        mapping.fill(file, &pages).or_cannot("map", &file.path)?;
         mapping.owned = Some((headers, pages));
         sys::populate(mapping.relro());
         Ok(mapping)
@@ -180,88 +168,6 @@ impl Mapping {
         let relro = self.segments.find(PT_GNU_RELRO).map(extent).unwrap_or_default();
         let end = self.at(relro.end).min(self.span().end.align_up(page_size()));
         self.at(relro.start).align_down(page_size())..end.align_down(page_size())
-    }
-
-    /// Claims the whole span by mapping the first segment over all of it, so that the rest cannot land on anything else.
-    fn reserve(&self, file: &ElfFile) -> io::Result<Pages> {
-        /// The lowest object so far. Asking for the place just below it usually saves trimming to alignment.
-        static LOWEST: AtomicUsize = AtomicUsize::new(0);
-        let (span, page) = (self.span(), page_size());
-        // The last global must not border on another mapping, where tags might not be checked.
-        let size = (span.end + 1).align_up(page) - span.start;
-        let first = self.segments.loads().next().ok_or(Errno::INVAL)?;
-        let map = |at: Address, size: usize, flags: MapFlags| {
-            let (protection, offset) = (self.protection(first), first.p_offset & !(page as u64 - 1));
-            // SAFETY: without MAP_FIXED nothing is replaced, and with it only the room claimed below.
-            let start =
-                unsafe { mm::mmap(at.as_ptr(), size, protection, MapFlags::PRIVATE | flags, &file.descriptor, offset) };
-            start.map(|start| Address::of(start)).map(|start| Pages(start..start + size))
-        };
-        if file.header.is_fixed {
-            let pages = map(span.start, size, MapFlags::FIXED_NOREPLACE)?;
-            return if pages.0.start == span.start { Ok(pages) } else { Err(Errno::EXIST) };
-        }
-        let alignment = page.max(self.segments.alignment() as usize);
-        let skew = span.start.get() % alignment;
-        let below =
-            Some(LOWEST.load(Relaxed)).filter(|&lowest| lowest != 0).unwrap_or(crate::entry::own_header().get());
-        let hint = Address::new(below.saturating_sub(size + skew)).align_down(alignment) + skew;
-        let mut pages = map(hint, size, MapFlags::empty())?;
-        if pages.0.start.get() % alignment != skew {
-            drop(pages);
-            let room = map(Address::new(0), size + alignment, MapFlags::empty())?;
-            let start = (room.0.start - skew).align_up(alignment) + skew;
-            pages = map(start, size, MapFlags::FIXED)?;
-            drop([Pages(room.0.start..start), Pages(start + size..room.0.end)]);
-            core::mem::forget(room);
-        }
-        LOWEST.store(pages.0.start.get(), Relaxed);
-        Ok(pages)
-    }
-
-    /// Turns the reserved pages into the segments, their zero-filled tails, and inaccessible gaps.
-    fn fill(&self, file: &ElfFile, reserved: &Pages) -> io::Result<()> {
-        let fixed = MapFlags::PRIVATE | MapFlags::FIXED;
-        let mut done = reserved.0.start;
-        for (index, segment) in self.segments.loads().enumerate() {
-            let (pages, protection) = (self.pages(segment), self.protection(segment));
-            let contents_end = self.at(Vaddr(segment.p_vaddr + segment.p_filesz));
-            let from_file = pages.start..contents_end.align_up(page_size());
-            let offset = segment.p_offset & !(page_size() as u64 - 1);
-            let has_zeros = segment.p_memsz > segment.p_filesz;
-            // A segment with nothing in the file may point past its end.
-            let zeros = if segment.p_filesz == 0 { pages.start.max(done) } else { from_file.end }..pages.end;
-            protect(done..pages.start, ProtFlags::empty())?;
-            // SAFETY: every range here lies in the reserved pages, which nothing uses yet.
-            unsafe {
-                if index != 0 && segment.p_filesz != 0 {
-                    mm::mmap(
-                        pages.start.as_ptr(),
-                        from_file.end - pages.start,
-                        protection,
-                        fixed,
-                        &file.descriptor,
-                        offset,
-                    )?;
-                }
-                if has_zeros && contents_end < zeros.start {
-                    let last_page = zeros.start - page_size()..zeros.start;
-                    let read_only = if protection.contains(ProtFlags::WRITE) && segment.p_filesz != 0 {
-                        done..done
-                    } else {
-                        last_page
-                    };
-                    protect(read_only.clone(), ProtFlags::WRITE)?;
-                    contents_end.as_ptr::<u8>().write_bytes(0, zeros.start - contents_end);
-                    protect(read_only, protection)?;
-                }
-                if !zeros.is_empty() {
-                    mm::mmap_anonymous(zeros.start.as_ptr(), zeros.end - zeros.start, protection, fixed)?;
-                }
-            }
-            done = pages.end;
-        }
-        protect(done..reserved.0.end, ProtFlags::empty())
     }
 }
 

@@ -1,7 +1,8 @@
 //! From a library's name to its segments in memory: [`search`] finds a file, [`open`] checks its headers, and
-//! [`mapping`] maps it.
+//! [`placement`] makes a [`mapping`] of it.
 
 pub mod mapping;
 pub mod open;
 pub mod paths;
+mod placement;
 pub mod search;

@@ -16,7 +16,8 @@ use rustix::mm::{self, MapFlags, ProtFlags};
 use rustix_futex_sync::OnceLock;
 
 /// Debian's, then Red Hat's, then everyone's.
-const DEFAULT_FOLDERS: &[u8] = b"/lib/aarch64-linux-gnu:/usr/lib/aarch64-linux-gnu:/lib64:/usr/lib64:/lib:/usr/lib";
+const DEFAULT_FOLDERS: [&[u8]; 6] =
+    [b"/lib/aarch64-linux-gnu", b"/usr/lib/aarch64-linux-gnu", b"/lib64", b"/usr/lib64", b"/lib", b"/usr/lib"];
 
 /// What every search in this process shares.
 struct Settings {
@@ -100,7 +101,7 @@ pub fn places(needer: &Object) -> Vec<Place<'_>> {
         places.push(Place::Cache);
     }
     if needer.dynamic.flags_1 & DF_1_NODEFLIB == 0 {
-        places.extend(text::split(DEFAULT_FOLDERS, b":").map(Place::Folder));
+        places.extend(DEFAULT_FOLDERS.iter().copied().map(Place::Folder));
     }
     places
 }
@@ -138,7 +139,7 @@ impl Search {
 
     fn cached(&self, name: &[u8], needer: &Object) -> Option<&[u8]> {
         let path = Cache::parse(self.cache.get_or_init(|| map_file(c"/etc/ld.so.cache")))?.find(name)?.to_bytes();
-        let is_default = || text::split(DEFAULT_FOLDERS, b":").any(|folder| path.starts_with(&text![folder, "/"]));
+        let is_default = || DEFAULT_FOLDERS.iter().copied().any(|folder| path.starts_with(&text![folder, "/"]));
         (needer.dynamic.flags_1 & DF_1_NODEFLIB == 0 || !is_default()).then_some(path)
     }
 }

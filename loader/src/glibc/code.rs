@@ -26,15 +26,34 @@ pub struct Use {
     pub offset: usize,
 }
 
+/// One instruction.
+#[derive(Clone, Copy)]
+struct Word(u32);
+
+impl Word {
+    #[inline(always)]
+    fn is(self, mask: u32, pattern: u32) -> bool {
+        self.0 & mask == pattern
+    }
+
+    #[inline(always)]
+    fn bits(self, low: u32, count: u32) -> u64 {
+        u64::from(self.0 >> low) & ((1 << count) - 1)
+    }
+
+    #[inline(always)]
+    fn signed(self, low: u32, count: u32) -> u64 {
+        i64::from((self.0 << (32 - low - count)) as i32 >> (32 - count)) as u64
+    }
+}
+
 /// The uses in `code`, which starts at link-time address `start`.
 pub fn uses(code: &[u32], start: u64) -> Vec<Use> {
     let mut registers = [Value::Unknown; 32];
-    let mut uses = Vec::with_capacity(32);
+    let mut uses = Vec::with_capacity(code.len().min(64));
     for (index, &word) in code.iter().enumerate() {
-        let is = |mask: u32, pattern: u32| word & mask == pattern;
-        let bits = |low: u32, count: u32| u64::from(word >> low) & ((1 << count) - 1);
-        let signed = |value: u64, count: u32| ((value << (64 - count)) as i64 >> (64 - count)) as u64;
-        let base = registers[bits(5, 5) as usize];
+        let word = Word(word);
+        let base = registers[word.bits(5, 5) as usize];
         let mut load = |displacement: u64| {
             let (slot, offset) = match base {
                 Value::Address(page) => return Value::Field { slot: page.wrapping_add(displacement), offset: 0 },
@@ -44,30 +63,33 @@ pub fn uses(code: &[u32], start: u64) -> Vec<Use> {
             uses.push(Use { slot, offset: offset as usize });
             Value::Unknown
         };
-        registers[bits(0, 5) as usize] = match base {
+        registers[word.bits(0, 5) as usize] = match base {
             // ADRP
-            _ if is(0x9f00_0000, 0x9000_0000) => {
+            _ if word.is(0x9f00_0000, 0x9000_0000) => {
                 let page = (start + 4 * index as u64) & !0xfff;
-                Value::Address(page.wrapping_add(signed(bits(5, 19) << 2 | bits(29, 2), 21) << 12))
+                Value::Address(page.wrapping_add((word.signed(5, 19) << 2 | word.bits(29, 2)) << 12))
             }
             // LDR of any integer size, with an unsigned offset
-            _ if is(0x3fc0_0000, 0x3940_0000) => load(bits(10, 12) << bits(30, 2)),
+            _ if word.is(0x3fc0_0000, 0x3940_0000) => load(word.bits(10, 12) << word.bits(30, 2)),
             // LDP of two 64-bit registers
-            _ if is(0xffc0_0000, 0xa940_0000) => {
-                let first = signed(bits(15, 7), 7) << 3;
-                registers[bits(10, 5) as usize] = load(first.wrapping_add(8));
+            _ if word.is(0xffc0_0000, 0xa940_0000) => {
+                let first = word.signed(15, 7) << 3;
+                registers[word.bits(10, 5) as usize] = load(first.wrapping_add(8));
                 load(first)
             }
             // ADD of a constant
-            Value::Field { slot, offset } if is(0xff80_0000, 0x9100_0000) => {
-                let offset = offset + (bits(10, 12) << (12 * bits(22, 1)));
+            Value::Field { slot, offset } if word.is(0xff80_0000, 0x9100_0000) => {
+                let offset = offset + (word.bits(10, 12) << (12 * word.bits(22, 1)));
                 uses.push(Use { slot: Some(slot), offset: offset as usize });
                 Value::Field { slot, offset }
             }
             // MOV
-            _ if is(0xffe0_ffe0, 0xaa00_03e0) => registers[bits(16, 5) as usize],
+            _ if word.is(0xffe0_ffe0, 0xaa00_03e0) => registers[word.bits(16, 5) as usize],
             // Branches, stores, and instructions for vector registers leave the integer register in these bits alone.
-            _ if is(0x1c00_0000, 0x1400_0000) || is(0x0a40_0000, 0x0800_0000) || is(0x0c00_0000, 0x0c00_0000) => {
+            _ if word.is(0x1c00_0000, 0x1400_0000)
+                || word.is(0x0a40_0000, 0x0800_0000)
+                || word.is(0x0c00_0000, 0x0c00_0000) =>
+            {
                 continue;
             }
             _ => Value::Unknown,

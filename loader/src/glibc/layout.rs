@@ -71,14 +71,14 @@ impl Layout {
         let (global, read_only) = (got_slot(libc, "_rtld_global")?, got_slot(libc, "_rtld_global_ro")?);
         // The lowest field of `_rtld_global_ro` that a function uses, besides those that it must use.
         let reveals = |function, fixed: &[usize]| {
-            let fields = fields(&uses(libc, function)?, read_only);
+            let fields = fields(&uses(libc, function, 40)?, read_only);
             check(fixed.iter().all(|offset| fields.contains(offset)), function)?;
             let moving = fields.into_iter().filter(|offset| !fixed.contains(offset)).min();
             moving
                 .filter(|offset| (128..globals::READ_ONLY_SIZE - 32).contains(offset) && offset % 8 == 0)
                 .ok_or(function)
         };
-        let iteration = uses(libc, "dl_iterate_phdr")?;
+        let iteration = uses(libc, "dl_iterate_phdr", 512)?;
         let used = fields(&iteration, global);
         let is_count = |&count: &usize| {
             [globals::LIST_LOCK, globals::LOAD_COUNT].iter().all(|&after| used.contains(&count.wrapping_add(after)))
@@ -157,8 +157,9 @@ fn describes(libc: &Object, name: Doubt, expected: usize) -> Checked<()> {
     check(described(libc, name)? == expected, name)
 }
 
-fn uses(libc: &Object, function: Doubt) -> Checked<Vec<Use>> {
-    symbol(libc, function).map(|(instructions, start)| code::uses(instructions, start))
+/// What the first `limit` instructions of a function use.
+fn uses(libc: &Object, function: Doubt, limit: usize) -> Checked<Vec<Use>> {
+    symbol(libc, function).map(|(code, start)| code::uses(&code[..code.len().min(limit)], start))
 }
 
 /// The offsets used in the structure that is reached through `slot`.

@@ -43,8 +43,10 @@ static NO_NAMES: [usize; 3] = [0, 0, 1];
 pub struct LinkMap([AtomicU64; SIZE / 8]);
 
 impl LinkMap {
+    #[inline(always)]
     pub const fn new() -> Self {
-        Self([const { AtomicU64::new(0) }; _])
+        // SAFETY: it is all integers.
+        unsafe { core::mem::zeroed() }
     }
 
     fn fields(&self) -> Fields {

@@ -3,7 +3,6 @@
 use super::substitute;
 use crate::base::error::{Error, InFile, Result};
 use crate::load::closure;
-use crate::log::Topic;
 use crate::namespace::Namespace;
 use crate::object::{Loaded, Object};
 use crate::process::auxiliary;
@@ -140,25 +139,6 @@ impl Namespace {
         let any_version = Wanted { version: None, newest: true, ..*wanted };
         let mut definitions = self.objects.iter().filter_map(|object| Definition::of(object, &any_version));
         definitions.find(|definition| st_bind(definition.symbol.st_info) == STB_GNU_UNIQUE)
-    }
-
-    /// The definition of a start-up object's symbol `index`, if hashes alone show that a lookup would find its own.
-    ///
-    /// Most references in a library are to its own symbols, and this binds them without reading their names.
-    #[inline(always)]
-    pub fn own_definition(&self, referrer: Loaded, index: usize) -> Option<Definition> {
-        let (symbol, hash) = referrer.dynamic.symbols.own_definition(index)?;
-        let is_plain =
-            referrer.plugin.is_none() && !Topic::Bindings.is_on() && !substitute::may_replace(referrer, hash);
-        for object in self.global.get(self.index.first_candidate(hash)..).filter(|_| is_plain)? {
-            if object.is(referrer) {
-                return Some(Definition { object, symbol });
-            }
-            if object.dynamic.symbols.may_define(hash) {
-                break;
-            }
-        }
-        None
     }
 
     /// Binds symbol `index` of `referrer`. `None` for a weak reference that nothing defines.

@@ -1,6 +1,5 @@
 //! Symbol lookup and relocation.
 
-pub mod index;
 mod lazy;
 pub mod lookup;
 pub mod relocate;

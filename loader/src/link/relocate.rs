@@ -4,8 +4,9 @@ use super::lazy;
 use super::lookup::{Definition, Target, undefined};
 use crate::base::error::{Attempt, InFile, Result};
 use crate::files::mapping::protect;
-use crate::namespace::{NAMESPACE, Namespace};
-use crate::object::{Loaded, Stage};
+use crate::log::Topic;
+use crate::namespace::{NAMESPACE, Namespace, loader, symbols_of};
+use crate::object::{Loaded, Role, Stage};
 use crate::{debugger, tagging, tls};
 use alloc::vec::Vec;
 use core::ops::Range;
@@ -14,19 +15,20 @@ use goblin::elf::program_header::{PF_R, PF_W};
 use goblin::elf::reloc::reloc64::{r_sym, r_type};
 use goblin::elf::reloc::*;
 use goblin::elf::sym::{STB_WEAK, st_bind};
-use memtag_elf::{Image, Rela, Relr, Vaddr, extent};
+use memtag_elf::{Image, Rela, Relr, Rivals, Shortcut, Symbols, Vaddr, extent};
 use memtag_mte::{Address, Pointer};
 use rustix::mm::ProtFlags;
 
 /// Relocates `objects`, each of which comes after those that it needs, and then seals them.
 pub fn all(objects: &[Loaded], bind_now: bool) -> Result<()> {
     let namespace = &NAMESPACE.read();
-    let deferred = &mut Vec::new();
+    let (deferred, scope) = (&mut Vec::new(), symbols_of(&namespace.global));
     for &object in objects {
         if has_text_relocations(object) {
             object.mapping.unlock_code(true).or_cannot("make its code writable for text relocations", &object.path)?;
         }
-        let mut relocator = Relocator { object, namespace, deferred, writable: Range::default(), last: None };
+        let shortcut = shortcut(object, namespace, &scope);
+        let mut relocator = Relocator { object, namespace, shortcut, deferred, writable: Range::default(), last: None };
         unchecked(|| relocator.run(bind_now))?;
         debugger::adjust_dynamic_section(object);
         if has_text_relocations(object) {
@@ -39,6 +41,19 @@ pub fn all(objects: &[Loaded], bind_now: bool) -> Result<()> {
         protect(object.mapping.relro(), ProtFlags::READ).or_cannot("protect its RELRO region", &object.path)?;
     }
     Ok(())
+}
+
+/// The fast path, unless pointers need tags. It leaves symbols alone if a binding may be logged or wrapped, or if the
+/// object is not in the global scope.
+fn shortcut<'a>(object: Loaded, namespace: &'a Namespace, scope: &'a [&'a Symbols<'a>]) -> Option<Shortcut<'a>> {
+    let position = namespace.global.iter().position(|other| other.is(object));
+    let rivals = position.filter(|_| object.set_ip.is_none() && !Topic::Bindings.is_on()).map(|position| Rivals {
+        earlier: &scope[..position],
+        index: &namespace.index,
+        substitute: (object.role == Role::Libc).then(|| &loader().dynamic.symbols),
+    });
+    let (symbols, extent, bias) = (&object.dynamic.symbols, object.extent.clone(), object.mapping.bias.get() as u64);
+    object.tagged.get().is_none().then_some(Shortcut { symbols, extent, bias, rivals })
 }
 
 fn has_text_relocations(object: Loaded) -> bool {
@@ -92,6 +107,7 @@ impl Deferred {
 pub struct Relocator<'a> {
     pub object: Loaded,
     namespace: &'a Namespace,
+    shortcut: Option<Shortcut<'a>>,
     deferred: &'a mut Vec<Deferred>,
     /// Where a word may start in the segment of the last place. The next is nearly always there too.
     writable: Range<Vaddr>,
@@ -125,28 +141,21 @@ impl Relocator<'_> {
         Ok(())
     }
 
+    /// The general path takes one relocation, and the fast path as many after it in the same segment as it can.
     #[inline(never)]
     fn table(&mut self, mut table: &[Rela]) -> Result<()> {
         while let [first, rest @ ..] = table {
             self.apply(first)?;
-            table = if first.r_info == R_AARCH64_RELATIVE.into() { self.plain_run(rest) } else { rest };
+            table = rest;
+            if let Some(shortcut) = &self.shortcut {
+                let start = Vaddr(self.writable.start.0.next_multiple_of(8));
+                let count = self.writable.end.0.saturating_sub(start.0).div_ceil(8) as usize;
+                // SAFETY: `place` found these words writable, and the object's code is not running yet.
+                let words = unsafe { core::slice::from_raw_parts(self.object.mapping.at(start).as_ptr(), count) };
+                table = shortcut.run(table, start, words);
+            }
         }
         Ok(())
-    }
-
-    /// The fast path: relative relocations in one segment of an object without tags. Returns what follows them.
-    #[inline(always)]
-    fn plain_run<'t>(&self, mut table: &'t [Rela]) -> &'t [Rela] {
-        let (bias, Range { start, end }) = (self.object.mapping.bias, self.writable.clone());
-        let room = if self.object.tagged.get().is_some() { 0 } else { end.0 - start.0 };
-        while let [Rela { r_offset, r_info, r_addend }, rest @ ..] = table
-            && *r_info == R_AARCH64_RELATIVE.into()
-            && r_offset.wrapping_sub(start.0) < room
-        {
-            Place(bias + *r_offset as usize).write((bias + *r_addend as usize).get());
-            table = rest;
-        }
-        table
     }
 
     #[inline(always)]
@@ -233,9 +242,6 @@ impl Relocator<'_> {
     #[inline(always)]
     fn symbol(&mut self, relocation: &Rela) -> Result<Option<Definition>> {
         let index = r_sym(relocation.r_info) as usize;
-        if let own @ Some(_) = self.namespace.own_definition(self.object, index) {
-            return Ok(own);
-        }
         if let Some((_, definition)) = self.last.filter(|(info, _)| *info == relocation.r_info) {
             return Ok(definition);
         }

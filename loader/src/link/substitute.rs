@@ -4,7 +4,7 @@
 //! it, while neither `RTLD_NEXT` nor `RTLD_DEEPBIND` can reach libc's and mix two heaps.
 
 use super::lookup::Definition;
-use crate::object::{Object, Role};
+use crate::object::Role;
 use crate::{namespace, tagging};
 use memtag_elf::{Vaddr, Version, Wanted};
 use memtag_mte::Address;
@@ -20,12 +20,6 @@ pub fn for_libc(definition: Definition, wanted: &Wanted) -> Definition {
         return definition;
     }
     Definition::of(namespace::loader(), &Wanted { version: Some(SUBSTITUTES), ..*wanted }).unwrap_or(definition)
-}
-
-/// False for most of the names that [`for_libc`] leaves alone.
-#[inline(always)]
-pub fn may_replace(definer: &Object, hash: u32) -> bool {
-    definer.role == Role::Libc && namespace::loader().dynamic.symbols.may_define(hash)
 }
 
 /// A wrapper that clears dead frames, if `definition` is an unwinder's `_Unwind_SetIP`.

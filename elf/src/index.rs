@@ -1,16 +1,17 @@
-//! Tells in one step which start-up object is the first that may define a name.
+//! Tells in one step which object of a scope is the first that may define a name.
 //!
 //! Without it a lookup asks each object in turn, so start-up grows with the square of the number of libraries. It is
 //! built from the hashes that GNU hash tables store, without reading a name.
 
-use crate::object::{Loaded, MAX_OBJECTS};
+use crate::Symbols;
 use alloc::{vec, vec::Vec};
 
 /// With fewer objects than this, asking each is cheaper than building an index.
 const WORTHWHILE: usize = 12;
 /// An entry keeps a position, plus one, in these bits. The others are the same bits of the hash.
-const POSITION: u32 = 2 * MAX_OBJECTS as u32 - 1;
+const POSITION: u32 = (1 << 14) - 1;
 
+/// An index to a scope, or to none of it.
 pub struct Index {
     /// Open addressing with linear probing. 0 is free.
     entries: Vec<u32>,
@@ -19,16 +20,19 @@ pub struct Index {
 }
 
 impl Index {
+    /// One that sends every lookup to the start of its scope.
     pub const EMPTY: Self = Self { entries: Vec::new(), covered: 0 };
 
-    pub fn new(scope: &[Loaded]) -> Self {
-        if scope.len() < WORTHWHILE {
+    /// Indexes `scope`, if that is worth it.
+    #[inline(never)]
+    pub fn new(scope: &[&Symbols]) -> Self {
+        if !(WORTHWHILE..=POSITION as usize).contains(&scope.len()) {
             return Self::EMPTY;
         }
-        let count: usize = scope.iter().map(|object| object.dynamic.symbols.hashes().len()).sum();
+        let count: usize = scope.iter().map(|object| object.hashes().len()).sum();
         let mut index = Self { entries: vec![0; count + count / 2 + 1], covered: scope.len() };
         for (position, object) in (1..).zip(scope) {
-            for &hash in object.dynamic.symbols.hashes().iter() {
+            for &hash in object.hashes().iter() {
                 let slot = index.slot(hash);
                 if index.entries[slot] == 0 {
                     index.entries[slot] = hash & !POSITION | position;

@@ -1,0 +1,121 @@
+//! Chooses an object's address, and maps its segments there.
+//!
+//! Mapping into free space costs the kernel a third of what mapping over a reservation does. So we first try the place
+//! just below the last object, piece by piece, and reserve room only if something is in the way.
+
+use super::mapping::{Mapping, protect};
+use super::open::ElfFile;
+use crate::process::page_size;
+use core::ops::Range;
+use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use memtag_elf::{Image, Vaddr};
+use memtag_mte::Address;
+use rustix::io::{self, Errno};
+use rustix::mm::{self, MapFlags, ProtFlags};
+
+/// Left free below the loader, where the kernel will put small mappings.
+const LEEWAY: usize = 512 << 10;
+
+/// Pages that are unmapped when this is dropped.
+pub struct Pages(Range<Address>);
+
+impl Drop for Pages {
+    fn drop(&mut self) {
+        if !self.0.is_empty() {
+            // SAFETY: they are ours, and whatever borrowed from them goes with their owner.
+            let _ = unsafe { mm::munmap(self.0.start.as_ptr(), self.0.end - self.0.start) };
+        }
+    }
+}
+
+impl Pages {
+    /// Maps `range` from a file, or as zeros. It must lie inside these pages, or extend them into free space.
+    fn map(&mut self, range: Range<Address>, protection: ProtFlags, from: Option<(&ElfFile, u64)>) -> io::Result<()> {
+        if range.is_empty() {
+            return Ok(());
+        }
+        let is_ours = range.end <= self.0.end;
+        let flags = MapFlags::PRIVATE | if is_ours { MapFlags::FIXED } else { MapFlags::FIXED_NOREPLACE };
+        let (start, size) = (range.start.as_ptr(), range.end - range.start);
+        // SAFETY: only our own pages are replaced, and nothing uses them yet.
+        let mapped = Address::of(unsafe {
+            match from {
+                Some((file, offset)) => mm::mmap(start, size, protection, flags, &file.descriptor, offset)?,
+                None => mm::mmap_anonymous(start, size, protection, flags)?,
+            }
+        });
+        if mapped != range.start {
+            // Before Linux 4.17 and QEMU 8, the address is only a hint.
+            drop(Self(mapped..mapped + size));
+            return Err(Errno::EXIST);
+        }
+        self.0.end = self.0.end.max(range.end);
+        Ok(())
+    }
+
+    /// Room for `size` bytes anywhere, `skew` bytes past a multiple of `alignment`.
+    fn reserve(size: usize, alignment: usize, skew: usize) -> io::Result<Self> {
+        // SAFETY: the kernel picks an unused address.
+        let room = Address::of(unsafe {
+            mm::mmap_anonymous(core::ptr::null_mut(), size + alignment, ProtFlags::empty(), MapFlags::PRIVATE)?
+        });
+        let start = (room - skew).align_up(alignment) + skew;
+        drop([Self(room..start), Self(start + size..room + size + alignment)]);
+        Ok(Self(start..start + size))
+    }
+}
+
+impl Mapping {
+    /// Sets the bias, and maps everything.
+    pub(super) fn place(&mut self, file: &ElfFile) -> io::Result<Pages> {
+        /// Where the last object starts.
+        static LAST: AtomicUsize = AtomicUsize::new(0);
+        let (span, alignment) = (self.span(), page_size().max(self.segments().alignment() as usize));
+        // The last global must not border on another mapping, where tags might not be checked.
+        let size = (span.end + 1).align_up(page_size()) - span.start;
+        let mut fill = |pages: Pages| {
+            self.bias = pages.0.start - span.start.get();
+            self.fill(file, pages, size)
+        };
+        if file.header.is_fixed {
+            let mut pages = Pages(span.start..span.start);
+            pages.map(span.start..span.start + size, ProtFlags::empty(), None)?;
+            return fill(pages);
+        }
+        let (skew, loader) = (span.start.get() % alignment, crate::entry::own_header().get());
+        let last = Some(LAST.load(Relaxed)).filter(|&last| last != 0).unwrap_or(loader - LEEWAY);
+        let start = Address::new(last.saturating_sub(size + skew)).align_down(alignment) + skew;
+        // The lower half of the address space is left to the program and its `brk`.
+        let attempt = if start.get() > loader / 2 { fill(Pages(start..start)) } else { Err(Errno::EXIST) };
+        let pages = attempt.or_else(|_| fill(Pages::reserve(size, alignment, skew)?))?;
+        LAST.store(pages.0.start.get(), Relaxed);
+        Ok(pages)
+    }
+
+    /// Covers `size` bytes from the start of `pages` with the segments, their zero-filled tails, and inaccessible gaps.
+    fn fill(&self, file: &ElfFile, mut pages: Pages, size: usize) -> io::Result<Pages> {
+        let mut done = pages.0.start;
+        for segment in self.segments().loads() {
+            let (own, protection) = (self.pages(segment), self.protection(segment));
+            let contents_end = self.at(Vaddr(segment.p_vaddr + segment.p_filesz));
+            pages.map(done..own.start, ProtFlags::empty(), None)?;
+            // A segment with nothing in the file may point past its end.
+            let zeros = if segment.p_filesz == 0 { own.start.max(done) } else { contents_end.align_up(page_size()) };
+            if segment.p_filesz != 0 {
+                pages.map(own.start..zeros, protection, Some((file, segment.p_offset & !(page_size() as u64 - 1))))?;
+            }
+            if segment.p_memsz > segment.p_filesz && contents_end < zeros {
+                let is_writable = protection.contains(ProtFlags::WRITE) && segment.p_filesz != 0;
+                let locked = if is_writable { zeros..zeros } else { zeros - page_size()..zeros };
+                protect(locked.clone(), ProtFlags::WRITE)?;
+                // SAFETY: the rest of this page is the segment's, and writable now.
+                unsafe { contents_end.as_ptr::<u8>().write_bytes(0, zeros - contents_end) };
+                protect(locked, protection)?;
+            }
+            pages.map(zeros..own.end, protection, None)?;
+            done = own.end;
+        }
+        pages.map(done..pages.0.start + size, ProtFlags::empty(), None)?;
+        Ok(pages)
+    }
+}
