@@ -137,6 +137,10 @@ impl Loading {
     /// Ends the phase, if every object has the versions that it needs.
     pub fn finish(self) -> Result<Mapped> {
         self.new.iter().try_for_each(|object| versions::check(object))?;
+        if self.purpose == Purpose::StartUp {
+            // Unmapping the cache now would cost more than leaving it to `exit`.
+            core::mem::forget(self.search);
+        }
         Ok(Mapped(self.new))
     }
 }

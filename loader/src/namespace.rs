@@ -65,8 +65,7 @@ pub fn object_at(address: Address) -> Option<Loaded> {
 
 /// Gives an object its place.
 pub fn add(mut object: Box<Object>) -> Result<Loaded> {
-    let free = |roots: &[Option<_>]| roots.iter().position(Option::is_none).unwrap_or(roots.len());
-    object.id = free(&NAMESPACE.read().roots);
+    object.id = NAMESPACE.read().roots.iter().take_while(|roots| roots.is_some()).count();
     if object.id == MAX_OBJECTS {
         return Err(error!(object.path, "more than ", MAX_OBJECTS, " objects would be loaded"));
     }

@@ -1,6 +1,6 @@
 //! Finds the program: the kernel has mapped it, or it is named on our command line.
 
-use crate::base::error::{InFile, Result};
+use crate::base::error::{Error, InFile, Result};
 use crate::base::text;
 use crate::config::{Action, Config};
 use crate::files::mapping::Mapping;
@@ -67,13 +67,7 @@ fn is_static(mapping: &Mapping, file: &ElfFile) -> Result<bool> {
 }
 
 /// Starts a static program as the kernel would. Returns only to say why not.
-fn run_static(
-    config: &Config,
-    process: &Process,
-    mapping: &Mapping,
-    entry: Address,
-    file: ElfFile,
-) -> crate::base::error::Error {
+fn run_static(config: &Config, process: &Process, mapping: &Mapping, entry: Address, file: ElfFile) -> Error {
     if config.action != Action::Run {
         return error!(file.path, "not a dynamic executable");
     }

@@ -8,7 +8,7 @@ use rustix::mm::{self, MapFlags, ProtFlags};
 use rustix_futex_sync::Mutex;
 
 /// The smallest page, and so the largest alignment on offer.
-pub const MAX_ALIGNMENT: usize = 4096;
+const MAX_ALIGNMENT: usize = 4096;
 /// Anything larger is a mapping of its own.
 const LARGEST: usize = 32 << 10;
 const CHUNK: usize = 256 << 10;
@@ -57,20 +57,31 @@ impl Arena {
         true
     }
 
-    fn take(&mut self, layout: Layout) -> *mut u8 {
+    /// A block, and whether it was never used.
+    #[inline(always)]
+    fn take(&mut self, layout: Layout) -> (*mut u8, bool) {
         let (class, size) = class(layout.size());
         let block = self.free[class];
         if block != 0 && block & (layout.align() - 1) == 0 {
             // SAFETY: `dealloc` put the link there.
             self.free[class] = unsafe { *(block as *const usize) };
-            return block as *mut u8;
+            return (block as *mut u8, false);
         }
         if !self.make_room(size + layout.align()) {
-            return null_mut();
+            return (null_mut(), true);
         }
         let block = (self.next + layout.align() - 1) & layout.align().wrapping_neg();
         self.next = block + size;
-        block as *mut u8
+        (block as *mut u8, true)
+    }
+}
+
+#[inline(never)]
+fn allocate(layout: Layout) -> (*mut u8, bool) {
+    match layout.size() {
+        _ if layout.align() > MAX_ALIGNMENT => (null_mut(), true),
+        ..=LARGEST => ARENA.lock().take(layout),
+        size => (map(size), true),
     }
 }
 
@@ -81,24 +92,18 @@ static ALLOCATOR: Allocator = Allocator;
 
 // SAFETY: a block is handed out again only after `dealloc`, and only for a size of its class.
 unsafe impl GlobalAlloc for Allocator {
-    #[inline(never)]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        match layout.size() {
-            _ if layout.align() > MAX_ALIGNMENT => null_mut(),
-            ..=LARGEST => ARENA.lock().take(layout),
-            size => map(size),
-        }
+        allocate(layout).0
     }
 
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        // SAFETY: the block is as large as asked. A mapping of its own is zero already, and best left untouched.
-        unsafe {
-            let block = self.alloc(layout);
-            if !block.is_null() && layout.size() <= LARGEST {
-                block.write_bytes(0, layout.size());
-            }
-            block
+        let (block, is_new) = allocate(layout);
+        // New memory is zero already, and best left untouched.
+        if !is_new {
+            // SAFETY: the block is as large as asked.
+            unsafe { block.write_bytes(0, layout.size()) };
         }
+        block
     }
 
     #[inline(never)]

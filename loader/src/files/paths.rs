@@ -5,7 +5,9 @@ use crate::process::{self, auxiliary_string};
 use alloc::vec::Vec;
 use core::cell::OnceCell;
 use core::mem::MaybeUninit;
-use linux_raw_sys::auxvec::AT_PLATFORM;
+use linux_raw_sys::auxvec::{AT_EXECFN, AT_PLATFORM};
+use linux_raw_sys::general::__NR_getcwd;
+use memtag_runtime::sys;
 use rustix::fs::{self, CWD};
 
 const PATH_MAX: usize = 4096;
@@ -37,7 +39,7 @@ impl Origin {
             let mut buffer = [MaybeUninit::uninit(); PATH_MAX];
             match fs::readlinkat_raw(CWD, c"/proc/self/exe", &mut buffer) {
                 Ok((path, _)) => absolute_folder(path),
-                Err(_) => absolute_folder(auxiliary_string(linux_raw_sys::auxvec::AT_EXECFN).to_bytes()),
+                Err(_) => absolute_folder(auxiliary_string(AT_EXECFN).to_bytes()),
             }
         })
     }
@@ -103,18 +105,21 @@ fn after_token<'a>(text: &'a [u8], name: &[u8]) -> Option<&'a [u8]> {
 }
 
 fn absolute_folder(path: &[u8]) -> Vec<u8> {
-    let mut folder = Vec::from(path);
-    if !path.starts_with(b"/") {
-        let mut working = MaybeUninit::<[u8; PATH_MAX]>::uninit();
-        // SAFETY: the kernel writes no more than the length given.
-        let length = unsafe {
-            memtag_runtime::sys::syscall(linux_raw_sys::general::__NR_getcwd, [working.as_mut_ptr() as usize, PATH_MAX])
-        };
-        let Ok(length @ 2..) = length else { return Vec::new() };
-        // SAFETY: the kernel wrote that many bytes, the last a NUL.
-        let working = unsafe { core::slice::from_raw_parts(working.as_ptr().cast::<u8>(), length - 1) };
-        folder = text![working, if length == 2 { "" } else { "/" }, path];
-    }
+    let Some(mut folder) = (if path.starts_with(b"/") { Some(path.into()) } else { from_working_folder(path) }) else {
+        return Vec::new();
+    };
     folder.truncate(folder.iter().rposition(|&byte| byte == b'/').unwrap_or(0).max(1));
     folder
+}
+
+/// Not inlined, so that its buffer costs a page of stack only when it is needed.
+#[inline(never)]
+fn from_working_folder(path: &[u8]) -> Option<Vec<u8>> {
+    let mut buffer = MaybeUninit::<[u8; PATH_MAX]>::uninit();
+    // SAFETY: the kernel writes no more than the length given, and returns how many bytes it wrote.
+    let working = unsafe {
+        let length = sys::syscall(__NR_getcwd, [buffer.as_mut_ptr() as usize, PATH_MAX]).ok()?;
+        core::slice::from_raw_parts(buffer.as_ptr().cast::<u8>(), length).strip_suffix(b"\0")?
+    };
+    Some(text![working, if working == b"/" { "" } else { "/" }, path])
 }

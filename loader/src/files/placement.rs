@@ -5,9 +5,10 @@
 
 use super::mapping::{Mapping, protect};
 use super::open::ElfFile;
+use crate::entry;
+use crate::namespace::NAMESPACE;
 use crate::process::page_size;
 use core::ops::Range;
-use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use memtag_elf::{Image, Vaddr};
 use memtag_mte::Address;
 use rustix::io::{self, Errno};
@@ -65,11 +66,22 @@ impl Pages {
     }
 }
 
+/// The lower half of the address space is left to a program at a fixed address, and to its `brk`.
+fn is_high(address: Address) -> bool {
+    address.get() > entry::own_header().get() / 2
+}
+
+/// Where the newest object that we placed starts. So a library that is closed and opened again gets its old address, as
+/// under glibc, which programs with a stale pointer into it rely on.
+fn ceiling() -> Address {
+    let newest = NAMESPACE.read().objects.iter().copied().rfind(|object| object.identity.is_some());
+    let start = newest.map(|object| object.link_map.span().start).filter(|&start| is_high(start));
+    start.unwrap_or(entry::own_header() - LEEWAY)
+}
+
 impl Mapping {
     /// Sets the bias, and maps everything.
     pub(super) fn place(&mut self, file: &ElfFile) -> io::Result<Pages> {
-        /// Where the last object starts.
-        static LAST: AtomicUsize = AtomicUsize::new(0);
         let (span, alignment) = (self.span(), page_size().max(self.segments().alignment() as usize));
         // The last global must not border on another mapping, where tags might not be checked.
         let size = (span.end + 1).align_up(page_size()) - span.start;
@@ -82,14 +94,10 @@ impl Mapping {
             pages.map(span.start..span.start + size, ProtFlags::empty(), None)?;
             return fill(pages);
         }
-        let (skew, loader) = (span.start.get() % alignment, crate::entry::own_header().get());
-        let last = Some(LAST.load(Relaxed)).filter(|&last| last != 0).unwrap_or(loader - LEEWAY);
-        let start = Address::new(last.saturating_sub(size + skew)).align_down(alignment) + skew;
-        // The lower half of the address space is left to the program and its `brk`.
-        let attempt = if start.get() > loader / 2 { fill(Pages(start..start)) } else { Err(Errno::EXIST) };
-        let pages = attempt.or_else(|_| fill(Pages::reserve(size, alignment, skew)?))?;
-        LAST.store(pages.0.start.get(), Relaxed);
-        Ok(pages)
+        let skew = span.start.get() % alignment;
+        let start = Address::new(ceiling().get().saturating_sub(size + skew)).align_down(alignment) + skew;
+        let attempt = if is_high(start) { fill(Pages(start..start)) } else { Err(Errno::EXIST) };
+        attempt.or_else(|_| fill(Pages::reserve(size, alignment, skew)?))
     }
 
     /// Covers `size` bytes from the start of `pages` with the segments, their zero-filled tails, and inaccessible gaps.

@@ -152,10 +152,9 @@ impl Lock {
     }
 
     fn call(&self, function: &Function) {
+        let Some(mutex) = self.0 else { return };
         // SAFETY: both functions have this signature.
-        if let Some(mutex) = self.0
-            && let Some(function) = unsafe { function.get::<extern "C" fn(Pointer) -> c_int>() }
-        {
+        if let Some(function) = unsafe { function.get::<extern "C" fn(Pointer) -> c_int>() } {
             function(mutex);
         }
     }

@@ -128,14 +128,14 @@ impl Layout {
         let after_events = described(libc, "_thread_db_pthread_nextevent")? + 8;
         check(after_events.next_multiple_of(16) + 32 == threads::STACK, "the thread's stack fields")?;
         check(
-            (threads::STACK + 64..4096).contains(&self.thread_size) && self.thread_size % 32 == 0,
+            (threads::STACK + 64..4096).contains(&self.thread_size) && self.thread_size.is_multiple_of(32),
             "the thread's size",
         )
     }
 
     /// `iteration` is what `dl_iterate_phdr` loads.
     fn check_link_map(&self, iteration: &[Use]) -> Checked<()> {
-        let fits = (link_map::START + 16..=link_map::SIZE - 16).contains(&self.tls_id) && self.tls_id % 8 == 0;
+        let fits = (link_map::START + 16..=link_map::SIZE - 16).contains(&self.tls_id) && self.tls_id.is_multiple_of(8);
         let fields = [link_map::PROGRAM_HEADERS, link_map::PROGRAM_HEADER_COUNT, link_map::START, self.tls_id];
         check(fits && fields.iter().all(|&field| iteration.iter().any(|used| used.offset == field)), "struct link_map")
     }

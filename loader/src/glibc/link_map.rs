@@ -59,7 +59,7 @@ impl LinkMap {
         // SAFETY: the offsets are below `SIZE`, and nobody else can see the map yet.
         unsafe {
             fields.set(BIAS, mapping.bias);
-            fields.set(NAME, if object.role == Role::Program { c"" } else { &*object.path }.as_ptr());
+            fields.set(NAME, if object.role == Role::Program { c"" } else { object.path.as_c_str() }.as_ptr());
             fields.set(DYNAMIC, dynamic.entries.as_ptr());
             fields.set(NAMES, &NO_NAMES);
             for entry in dynamic.entries {

@@ -12,10 +12,10 @@ pub fn check(object: &Object) -> Result<()> {
         // A library that is missing has been reported, or was named with a `$` token. Lookup checks versions again.
         let Some(provider) = object.needed().find(is_named).or_else(anywhere) else { continue };
         let defined = provider.dynamic.symbols.defined_versions();
-        if defined.is_empty() && object.plugin.is_some() {
-            continue;
-        } else if defined.is_empty() {
-            error!(provider.path, "no version information available (required by ", object.path, ")").warn("");
+        if defined.is_empty() {
+            if object.plugin.is_none() {
+                error!(provider.path, "no version information available (required by ", object.path, ")").warn("");
+            }
         } else if let Some(need) = needs.iter().find(|need| !need.weak && !defined.contains(&need.name)) {
             return Err(error!(provider.path, "version `", need.name, "' not found (required by ", object.path, ")"));
         }
