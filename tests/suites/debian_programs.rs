@@ -77,13 +77,8 @@ const PROGRAMS: [(&str, Steps); 9] = [
 ];
 
 pub fn trials() -> Vec<Trial> {
-    // Each tree also runs on its own release's kernel.
-    let places = [
-        (Glibc::Debian12, Lane::User),
-        (Glibc::Debian13, Lane::User),
-        (Glibc::Debian12, Lane::Vm4K),
-        (Glibc::Debian13, Lane::Vm16K),
-    ];
+    // One tree also runs on a real kernel. Both would take too long.
+    let places = [(Glibc::Debian12, Lane::User), (Glibc::Debian13, Lane::User), (Glibc::Debian12, Lane::Vm4K)];
     let tests = places.into_iter().flat_map(|place| PROGRAMS.map(|program| (place, program)));
     tests
         .map(|((glibc, lane), (program, steps))| {

@@ -71,7 +71,7 @@ fn is_high(address: Address) -> bool {
     address.get() > entry::own_header().get() / 2
 }
 
-/// Where the newest object that we placed starts. So a library that is closed and opened again gets its old address, as
+/// Where the newest object that we placed starts. So a library that is closed and opened again usually gets its old address, as
 /// under glibc, which programs with a stale pointer into it rely on.
 fn ceiling() -> Address {
     let newest = NAMESPACE.read().objects.iter().copied().rfind(|object| object.identity.is_some());

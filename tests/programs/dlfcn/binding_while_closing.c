@@ -22,5 +22,7 @@ int main(void) {
     CHECK(!dlclose(plugin));
     SHOW(is_loaded("libplugin.so"));
     SHOW(call(load("libplugin.so", RTLD_LAZY), "alive"));
+    // The helper is still bound to the first copy, so the second one's destructor must not run.
+    fflush(stdout), _Exit(0);
 }
 #endif

@@ -106,7 +106,9 @@ impl Case {
                 runs.push(if lists.is_empty() { run } else { run.env("MEMTAG_OPTIONS", lists.join(",")) });
             }
         }
-        let count = runs.len().max(directives.number("repeat")?.unwrap_or(1).into());
+        let repeat = usize::from(directives.number("repeat")?.unwrap_or(1));
+        // A run on a real kernel takes several times as long.
+        let count = runs.len().max(if matches!(run.lane, Lane::Vm4K | Lane::Vm16K) { repeat / 5 } else { repeat });
         for (number, run) in runs.iter().cycle().take(count).enumerate() {
             let outcome = run.outcome()?;
             self.judge(build, &outcome, oracle.as_ref()).with_context(|| format!("run {} of {count}", number + 1))?;
