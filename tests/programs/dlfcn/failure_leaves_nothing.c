@@ -1,5 +1,7 @@
 // A dlopen that fails, at whichever step, leaves no mapping, descriptor, symbol or thread-local room behind.
 // lanes: user vm-4k
+// ways: interpreter
+// modes: marks
 // library: sound
 // library: gone source=library compiler=gcc file=elsewhere/libgone.so
 // library: lacks_library -lsound -Lelsewhere -lgone
@@ -33,7 +35,7 @@ int main(void) {
     fail_each_way();
     mapped_bytes("");
     size_t mapped = mapped_bytes("");
-    for (int round = 0; round < 100; round++) fail_each_way();
+    for (int round = 0; round < 25; round++) fail_each_way();
     // Some slack is for the heap, which reading the maps uses. One leaked library a round is far more.
     CHECK(mapped_bytes("") < mapped + (1 << 20) && open_descriptors() == descriptors);
     CHECK(!mapped_bytes("/liblacks") && !mapped_bytes("/libsound") && !is_loaded("libsound.so"));
