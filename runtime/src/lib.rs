@@ -6,6 +6,10 @@
 
 extern crate alloc;
 
+#[macro_use]
+mod intercept;
+
+mod context;
 pub mod heap;
 pub mod host;
 pub mod libc;
@@ -44,20 +48,26 @@ static SETTINGS: OnceLock<Settings> = OnceLock::new();
 
 /// Starts the runtime, before any of the program's code runs, IFUNC resolvers included.
 pub fn start(settings: Settings) -> rustix::io::Result<()> {
-    let settings = SETTINGS.get_or_init(|| settings);
-    heap::start(settings);
-    report::start(settings)
+    report::start(SETTINGS.get_or_init(|| settings))
 }
 
 pub(crate) fn settings() -> &'static Settings {
     SETTINGS.get().expect("the loader starts the runtime first")
 }
 
-/// Takes every lock, so that the child of a `fork` finds no structure half changed.
+/// Runs `work` with this thread's tag checks suspended, if there are any.
+#[inline(always)]
+pub fn ignoring_tags<T>(work: impl FnOnce() -> T) -> T {
+    match settings().checks {
+        Some((mte, _)) => mte.unchecked(work),
+        None => work(),
+    }
+}
+
+/// Takes the locks, so that the child of a `fork` finds no structure half changed. The heap mends itself instead.
 pub fn before_fork() {
     thread::before_fork();
     stack::before_fork();
-    heap::before_fork();
 }
 
 /// Undoes [`before_fork`], in the parent and in the child.

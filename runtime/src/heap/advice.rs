@@ -62,7 +62,7 @@ unsafe fn while_writable(page: Address, work: impl FnOnce()) {
     unsafe {
         if sys::syscall(__NR_rt_sigprocmask, [SIG_BLOCK as usize, 0, page.get(), 8]).is_ok() {
             // An emulator may ignore the advice, and keep the tags.
-            protect::ignoring_tags(|| page.as_ptr::<u64>().write(0));
+            crate::ignoring_tags(|| page.as_ptr::<u64>().write(0));
             return work();
         }
         let before = if sys::is_readable(page) { MprotectFlags::READ } else { MprotectFlags::empty() };

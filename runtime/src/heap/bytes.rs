@@ -1,4 +1,4 @@
-//! Copies, fills and compares whole granules, several times faster than the loader's general routines.
+//! Copies, fills and compares whole granules, inline, so that `malloc` and `free` need no stack frame.
 
 use core::arch::asm;
 use memtag_mte::Pointer;

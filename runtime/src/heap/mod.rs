@@ -13,9 +13,11 @@
 //! | `cache`, `queue`, `slabs`, `large` | Where free slots wait: with a thread, in their slab, or as whole mappings |
 //! | `span`, `record`, `class` | The metadata |
 //! | `space`, `pool` | Addresses for spans, and memory for metadata |
+//! | `fork`, `random` | What a child process mends, and the shuffling of slots |
 //! | `inspect` | What a report needs to know |
 //!
-//! Locks are taken in the order of that table, and none is held while a misuse is reported.
+//! Locks are taken in the order of that table, and none is held while a misuse is reported. The heap sets itself
+//! up on first use, so a program that never allocates pays nothing.
 
 mod advice;
 mod block;
@@ -41,12 +43,6 @@ mod statistics;
 pub(crate) use cache::Local;
 pub(crate) use fork::after_fork;
 pub use inspect::blocks_near;
-
-/// The heap sets itself up on first use, so that a program that never allocates pays nothing.
-pub(crate) fn start(_settings: &crate::Settings) {}
-
-/// The heap takes no lock across a `fork`: see `fork.rs`.
-pub(crate) fn before_fork() {}
 
 fn page_size() -> usize {
     crate::settings().page_size

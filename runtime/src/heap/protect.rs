@@ -7,14 +7,15 @@
 //! ```
 //!
 //! The first canary after a block fills its last granule, and each other is one granule. A fence has a tag other
-//! than 0. A freed block has tag 0, or without tags is full of poison.
+//! than 0. A freed block has tag 0, or without tags is full of poison. A block that served as a stack may have
+//! been left with any tags, so the heap reads and writes blocks with checks suspended.
 
 use super::large::{self, LARGEST_TAGGED};
 use super::record::{Owners, Record};
 use super::span::Slot;
 use super::{bytes, page_size};
 use crate::report::{Block, Misuse};
-use crate::settings;
+use crate::{ignoring_tags, settings};
 use memtag_mte::{Address, GRANULE, Mte, Pointer, TagSet};
 
 // Neither is a byte of UTF-8 text, 0 or -1, which are what stray writes mostly hold.
@@ -49,15 +50,6 @@ pub fn slot_size_for(size: usize, alignment: usize) -> usize {
 /// Present if a block of `size` bytes gets a tag.
 pub fn tagger_for(size: usize) -> Option<Mte> {
     settings().heap.filter(|_| size <= LARGEST_TAGGED)
-}
-
-/// Runs `work` unchecked: a block that served as a stack may have been left with any tags.
-#[inline(always)]
-pub fn ignoring_tags<T>(work: impl FnOnce() -> T) -> T {
-    match settings().checks {
-        Some((mte, _)) => mte.unchecked(work),
-        None => work(),
-    }
 }
 
 /// The granule that a block ends in.

@@ -178,7 +178,7 @@ pub fn copy(pointer: Pointer, size: usize) -> Option<Pointer> {
     let block = Some(exports::malloc(size)).filter(|&block| block != Pointer::NULL)?;
     // SAFETY: both blocks are live and whole granules, and the new one is not empty.
     unsafe {
-        protect::ignoring_tags(|| bytes::copy(block, pointer, kept));
+        crate::ignoring_tags(|| bytes::copy(block, pointer, kept));
         LastGranule::of(block, size).write_canary();
     }
     Some(block)

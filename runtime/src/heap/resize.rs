@@ -115,7 +115,7 @@ unsafe fn copy(old: &Live, size: usize, room: usize) -> Option<Pointer> {
     // SAFETY: the new slot is ours, both blocks are whole granules, and the caller is done with the old one.
     unsafe {
         let block = block::begin(slot, size, false);
-        protect::ignoring_tags(|| bytes::copy(block, old.block.start, rounded(size.min(old.block.size))));
+        crate::ignoring_tags(|| bytes::copy(block, old.block.start, rounded(size.min(old.block.size))));
         protect::seal(slot, block, size);
         old.release();
         Some(block)

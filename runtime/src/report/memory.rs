@@ -3,9 +3,7 @@
 use crate::{settings, sys};
 use core::cell::Cell;
 use core::ops::Range;
-use linux_raw_sys::general::__NR_rt_sigprocmask;
 use memtag_mte::{Address, Tag};
-use rustix::io::Errno;
 
 /// The smallest page that any kernel uses.
 const PAGE: usize = 4096;
@@ -31,7 +29,7 @@ impl Memory {
             return true;
         }
         // The kernel checks tags too, and the granule's own cannot be loaded before the page is known to be there.
-        let readable = page.get() != 0 && (0..16).any(|tag| kernel_can_read(page, Tag::new(tag)));
+        let readable = page.get() != 0 && (0..16).any(|tag| sys::is_readable(page.with_tag(Tag::new(tag))));
         self.probed.set(readable.then_some(page));
         readable
     }
@@ -40,8 +38,7 @@ impl Memory {
     pub fn read<T: Copy + Into<u64>>(&self, address: Address) -> Option<T> {
         // SAFETY: it runs only once the value is known to be aligned and readable; any bits make a number.
         let load = || unsafe { address.as_ptr::<T>().read_volatile() };
-        (address.as_ptr::<T>().is_aligned() && self.is_readable(address))
-            .then(|| settings().checks.map_or_else(load, |(mte, _)| mte.unchecked(load)))
+        (address.as_ptr::<T>().is_aligned() && self.is_readable(address)).then(|| crate::ignoring_tags(load))
     }
 
     /// The tag of the granule at `address`.
@@ -55,11 +52,4 @@ impl Memory {
     pub fn word(&self, address: Address) -> Option<usize> {
         self.read::<u64>(address).map(|word| word as usize)
     }
-}
-
-fn kernel_can_read(address: Address, tag: Tag) -> bool {
-    const NO_SUCH_ACTION: usize = usize::MAX;
-    // SAFETY: the kernel reads the signal set, then refuses the action and changes nothing.
-    let result = unsafe { sys::syscall(__NR_rt_sigprocmask, [NO_SUCH_ACTION, address.with_tag(tag).get(), 0, 8]) };
-    result != Err(Errno::FAULT)
 }

@@ -1,32 +1,11 @@
 //! Alternate signal stacks. Jumping out of a handler on one kills frames on the interrupted stack too.
 
 use super::{Frame, Stack};
+use crate::context::Context;
 use crate::{libc, sys, thread};
 use core::ffi::c_int;
 use linux_raw_sys::general::{__NR_sigaltstack, SS_DISABLE, stack_t};
 use memtag_mte::{Mte, Pointer};
-
-/// The start of a `ucontext_t`, which the kernel and libc lay out alike.
-#[repr(C)]
-pub struct Context {
-    flags: usize,
-    link: usize,
-    stack: stack_t,
-    signal_mask: [u64; 17],
-    fault_address: usize,
-    pub registers: [Pointer; 31],
-    sp: Pointer,
-}
-
-impl Context {
-    pub fn stack(&self) -> Stack {
-        Stack { low: Pointer::of(self.stack.ss_sp), size: self.stack.ss_size as usize }
-    }
-
-    pub fn frame(&self) -> Frame {
-        Frame { sp: self.sp, fp: self.registers[29] }
-    }
-}
 
 /// Remembers the stack: asking the kernel would cost every `longjmp` a system call, and `SS_AUTODISARM` hides it.
 #[unsafe(no_mangle)]
@@ -60,7 +39,7 @@ pub fn interrupted(mte: Mte, stack: Stack, sp: Pointer) -> Option<Frame> {
             // SAFETY: it lies in the used part of the stack, and any bytes make a valid `Context`.
             let context = unsafe { &*(candidate as *const Context) };
             let names_stack = context.stack().low == stack.low && context.stack().size == stack.size;
-            (names_stack && (context.flags, context.link) == (0, 0) && !stack.holds(context.sp))
+            (names_stack && (context.flags, context.link) == (0, 0) && !stack.holds(context.frame().sp))
                 .then(|| context.frame())
         })
     })

@@ -1,13 +1,13 @@
 //! `longjmp` in all its forms, and the `ucontext` functions.
 
-use super::alternate::Context;
-use super::intercept::original;
 use super::transfer::{Way, clear_on_way_to};
 use super::{CLEANER, Cleaner, Frame, coroutines};
+use crate::context::Context;
+use crate::intercept::original;
 use crate::libc::Function;
 use crate::thread;
 use core::arch::naked_asm;
-use memtag_mte::{Address, Pointer};
+use memtag_mte::Pointer;
 
 /// Clears the way to the frame that `target` reads from the last of `buffers`.
 ///
@@ -71,7 +71,8 @@ intercept! {
             }
             coroutines::add(stack);
             local.has_lodger.set(local.has_lodger.get() || local.own.holds(stack.low));
-            context.registers[23] = core::mem::replace(&mut arguments[1], Address::of(run_coroutine as *const ()).into());
+            context.registers[23] = arguments[1].get();
+            arguments[1] = Pointer::of(run_coroutine as *const ());
         }
         original(&ORIGINAL)
     }

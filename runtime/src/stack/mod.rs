@@ -12,9 +12,6 @@
 //!
 //! [`transfer`] works out which frames die, with what [`alternate`] and [`coroutines`] know of other stacks.
 
-#[macro_use]
-mod intercept;
-
 mod alternate;
 mod coroutines;
 mod jumps;

@@ -1,8 +1,8 @@
 //! `vfork`. The child runs on the parent's stack, and ends without returning from its frames.
 
-use super::intercept::original;
 use super::transfer::{clear, here};
 use super::{CLEANER, coroutines};
+use crate::intercept::original;
 use crate::libc::{self, Function};
 use crate::{sys, thread};
 use core::arch::naked_asm;

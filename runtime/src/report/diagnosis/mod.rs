@@ -10,7 +10,7 @@ mod stack;
 
 use super::Block;
 use super::memory::Memory;
-use super::signals::Context;
+use crate::context::Context;
 use core::ops::Range;
 use memtag_mte::{Address, GRANULE, Pointer, Tag};
 

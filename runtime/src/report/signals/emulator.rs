@@ -1,6 +1,7 @@
 //! What qemu-aarch64 does differently from a kernel.
 
-use super::{Context, Info};
+use super::Info;
+use crate::context::Context;
 use crate::report::{access::is_dc_zva, memory::Memory};
 use crate::{settings, sys};
 use core::arch::asm;
@@ -25,10 +26,7 @@ pub fn finish_zeroing(info: &mut Info, context: &mut Context, is_checked: bool) 
     let (memory, address) = (Memory::default(), info.pointer.address());
     let is_false_alarm = memory.read(Address::new(context.pc)).is_some_and(is_dc_zva) && memory.tag(address).is_some();
     let Some((mte, _)) = settings().checks.filter(|_| is_false_alarm) else { return false };
-    let id: usize;
-    // SAFETY: it reads a register, whose low bits are the logarithm of the block's size in words.
-    unsafe { asm!("mrs {}, dczid_el0", out(reg) id, options(nomem, nostack, preserves_flags)) };
-    let size = 4 << (id & 15);
+    let size = mte.zeroing_block();
     let block = address.align_down(size);
     if is_checked && (0..size).step_by(GRANULE).any(|offset| memory.tag(block + offset) != Some(info.pointer.tag())) {
         (info.code, info.pointer) = (SEGV_MTESERR as i32, block.with_tag(info.pointer.tag()));

@@ -1,7 +1,8 @@
 //! What happens on `SIGSEGV`.
 
 use super::action::{self, Action};
-use super::{Context, Info, bit, emulator, last_words, mask, raise};
+use super::{Info, bit, emulator, last_words, mask, raise};
+use crate::context::Context;
 use crate::report::{fault, recover, turn::Turn};
 use crate::sys;
 use core::arch::naked_asm;

@@ -25,20 +25,6 @@ pub struct Info {
     pub pointer: Pointer,
 }
 
-/// The start of a `ucontext_t`: the interrupted thread, as it will resume.
-#[repr(C)]
-pub struct Context {
-    flags_link_and_stack: [usize; 5],
-    mask: u64,
-    padding_and_fault_address: [usize; 17],
-    /// x0 to x30, then the stack pointer.
-    pub registers: [usize; 32],
-    /// The program counter.
-    pub pc: usize,
-    /// `PSTATE`.
-    pub state: usize,
-}
-
 /// Installs the handler, if tags are checked.
 pub fn start(settings: &Settings) -> rustix::io::Result<()> {
     if settings.checks.is_some() {

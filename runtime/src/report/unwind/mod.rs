@@ -6,8 +6,8 @@
 mod cfi;
 
 use super::memory::Memory;
-use super::signals::Context;
 use super::trace::{Backtrace, without_signature};
+use crate::context::Context;
 use crate::settings;
 use cfi::{Entry, FRAME_POINTER, LINK_REGISTER, STACK_POINTER, Saved};
 use core::mem::offset_of;

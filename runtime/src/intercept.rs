@@ -15,8 +15,8 @@ macro_rules! intercept {
         $(#[$attribute])*
         #[unsafe(naked)]
         unsafe extern "C" fn $name() {
-            extern "C" fn hook($arguments: &mut $crate::stack::intercept::Arguments) -> memtag_mte::Address $body
-            core::arch::naked_asm!("adr x16, {}", "b {}", sym hook, sym $crate::stack::intercept::call_hook)
+            extern "C" fn hook($arguments: &mut $crate::intercept::Arguments) -> memtag_mte::Address $body
+            core::arch::naked_asm!("adr x16, {}", "b {}", sym hook, sym $crate::intercept::call_hook)
         }
     };
 }
