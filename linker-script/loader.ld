@@ -19,7 +19,11 @@ SECTIONS {
   }
 } INSERT AFTER .text;
 
-/* Each page of zeros costs a fault when it is first touched, so the two large buffers do not part the small variables. */
+/* Each page of zeros costs a fault when it is first touched. So the small variables stay together in .bss, then come
+   the large ones that start-up uses, and last those that it does not. */
 SECTIONS {
-  .bss.large : { *(.bss.*5arena5FIRST* .bss.*4turn5STACK*) }
+  .bss.large : {
+    *(.bss._rtld_global*) *(.bss.*5arena5FIRST*)
+    *(.bss.*4pool4POOL* .bss.*5slabs7CLASSES* .bss.*5space3MAP* .bss.*4turn5STACK*)
+  }
 } INSERT AFTER .bss;

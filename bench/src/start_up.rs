@@ -9,7 +9,7 @@ use memtag_qemu::output_of;
 use memtag_tests::{loader, scratch};
 use std::process::Command;
 
-const ROUNDS: usize = 21;
+const ROUNDS: usize = 101;
 
 pub fn targets(guest: &mut Guest, choice: &Choice) -> Result<Vec<Target>> {
     let rows = [

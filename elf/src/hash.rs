@@ -19,13 +19,27 @@ const fn mix(hash: u32, byte: u8) -> u32 {
     hash.wrapping_mul(33).wrapping_add(byte as u32)
 }
 
+/// Eight steps of [`mix`] at once: bytes join into pairs, pairs into fours, and the fours into the hash.
+#[inline(always)]
+const fn mix_word(hash: u32, word: u64) -> u32 {
+    const EVEN_BYTES: u64 = 0x00ff_00ff_00ff_00ff;
+    const EVEN_PAIRS: u64 = 0x0000_ffff_0000_ffff;
+    let pairs = (word & EVEN_BYTES) * 33 + (word >> 8 & EVEN_BYTES);
+    let fours = (pairs & EVEN_PAIRS) * 33u64.pow(2) + (pairs >> 16 & EVEN_PAIRS);
+    let eight = (fours as u32).wrapping_mul(33u32.pow(4)).wrapping_add((fours >> 32) as u32);
+    hash.wrapping_mul(33u32.wrapping_pow(8)).wrapping_add(eight)
+}
+
 impl<'a> Name<'a> {
     /// Hashes `text`.
+    #[inline(never)]
     pub const fn new(text: &'a [u8]) -> Self {
-        let (mut hash, mut at) = (SEED, 0);
-        while at < text.len() {
-            hash = mix(hash, text[at]);
-            at += 1;
+        let (mut hash, mut rest) = (SEED, text);
+        while let Some((word, after)) = rest.split_first_chunk() {
+            (hash, rest) = (mix_word(hash, u64::from_le_bytes(*word)), after);
+        }
+        while let [byte, after @ ..] = rest {
+            (hash, rest) = (mix(hash, *byte), after);
         }
         Self { text, hash }
     }
@@ -34,20 +48,13 @@ impl<'a> Name<'a> {
     #[inline(always)]
     pub(crate) fn in_table(strings: Strings<'a>, offset: u32) -> Result<Self> {
         const ONES: u64 = u64::MAX / 0xff;
-        const EVEN_BYTES: u64 = 0x00ff_00ff_00ff_00ff;
-        const EVEN_PAIRS: u64 = 0x0000_ffff_0000_ffff;
         let rest = strings.0.get(offset as usize..).ok_or(Strings::OUTSIDE)?;
         let (mut hash, mut length) = (SEED, 0);
         for word in rest.as_chunks().0.iter().copied().map(u64::from_le_bytes) {
             if word.wrapping_sub(ONES) & !word & ONES << 7 != 0 {
                 break;
             }
-            // Eight steps of `mix` at once: bytes join into pairs, pairs into fours, and the fours into the hash.
-            let pairs = (word & EVEN_BYTES) * 33 + (word >> 8 & EVEN_BYTES);
-            let fours = (pairs & EVEN_PAIRS) * 33u64.pow(2) + (pairs >> 16 & EVEN_PAIRS);
-            let eight = (fours as u32).wrapping_mul(33u32.pow(4)).wrapping_add((fours >> 32) as u32);
-            hash = hash.wrapping_mul(33u32.wrapping_pow(8)).wrapping_add(eight);
-            length += 8;
+            (hash, length) = (mix_word(hash, word), length + 8);
         }
         loop {
             match *rest.get(length).ok_or(Strings::OUTSIDE)? {

@@ -22,7 +22,7 @@ mod shortcut;
 mod symbols;
 mod versions;
 
-pub use bytes::{Strings, same};
+pub use bytes::Strings;
 pub use dynamic::{Dynamic, Functions};
 pub use hash::{GnuHash, Name};
 pub use header::{FOREIGN, Header};

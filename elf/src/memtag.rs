@@ -2,6 +2,7 @@
 
 use crate::dynamic::Values;
 use crate::{Dynamic, Error, Image, MAX_ADDRESS, Result, Segments, Vaddr, ensure, extent};
+use alloc::vec::Vec;
 use core::ops::Range;
 use goblin::elf::dynamic::*;
 use goblin::elf::program_header::{PF_R, PF_W, PT_DYNAMIC, PT_GNU_EH_FRAME, PT_GNU_PROPERTY, PT_PHDR, PT_TLS};
@@ -62,7 +63,7 @@ impl<'a> Marks<'a> {
 
     /// Its tagged globals by ascending address, each known to lie in its own writable data.
     pub fn globals(&self) -> impl Iterator<Item = Global> + use<'a> {
-        Descriptors::new(self.descriptors).map_while(Result::ok)
+        Checked(Descriptors::new(self.descriptors))
     }
 }
 
@@ -90,6 +91,29 @@ impl<'a> Descriptors<'a> {
         Self { bytes: table.iter(), previous_end: 0 }
     }
 
+    /// The table for `globals`, which are in ascending order.
+    pub fn encode(globals: &[Global]) -> Vec<u8> {
+        let (mut table, mut end) = (Vec::new(), 0);
+        let mut put = |mut number: u64| {
+            while number >= 0x80 {
+                table.push(number as u8 | 0x80);
+                number >>= 7;
+            }
+            table.push(number as u8);
+        };
+        for global in globals {
+            let (distance, granules) = ((global.start.0 - end) / GRANULE, global.size / GRANULE);
+            if granules < 8 {
+                put(distance << 3 | granules);
+            } else {
+                put(distance << 3);
+                put(granules - 1);
+            }
+            end = global.start.0 + global.size;
+        }
+        table
+    }
+
     /// A number of up to 49 bits, which is room for any address.
     #[inline(always)]
     fn number(&mut self) -> Option<u64> {
@@ -105,6 +129,7 @@ impl<'a> Descriptors<'a> {
         None
     }
 
+    #[inline(always)]
     fn decode(&mut self) -> Option<Global> {
         let packed = self.number()?;
         let granules = match packed & 7 {
@@ -120,13 +145,27 @@ impl<'a> Descriptors<'a> {
 impl Iterator for Descriptors<'_> {
     type Item = Result<Global>;
 
+    #[inline(always)]
     fn next(&mut self) -> Option<Result<Global>> {
         let more = !self.bytes.as_slice().is_empty();
         more.then(|| self.decode().ok_or(Error("a descriptor of a tagged global is cut off or out of range")))
     }
 }
 
+/// Descriptors that [`check_globals`] has passed, so that only the end of the table fails to decode.
+struct Checked<'a>(Descriptors<'a>);
+
+impl Iterator for Checked<'_> {
+    type Item = Global;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<Global> {
+        self.0.decode()
+    }
+}
+
 /// Checks that every global lies in writable data, clear of what the loader and libc read through untagged pointers.
+#[inline(never)]
 pub(crate) fn check_globals(segments: Segments, dynamic: &Dynamic, values: &Values) -> Result<()> {
     if !dynamic.memtag.has_globals() {
         return Ok(());
@@ -138,7 +177,7 @@ pub(crate) fn check_globals(segments: Segments, dynamic: &Dynamic, values: &Valu
     let arrays =
         [dynamic.preinit, dynamic.init, dynamic.fini].map(|table| sized(table.array.0, table.count as u64 * 8));
     let got = dynamic.plt_got.map(|got| sized(got.0, 24 + dynamic.plt_relocations.len() as u64 * 8));
-    let reserved: alloc::vec::Vec<Range<Vaddr>> =
+    let reserved: Vec<Range<Vaddr>> =
         headers.map(|header| sized(header.p_vaddr, header.p_filesz)).chain(arrays).chain(got).collect();
     // These have no stated end, or are read at any later time, so they may not even share a segment with globals.
     let tables = [DT_SYMTAB, DT_STRTAB, DT_HASH, DT_GNU_HASH, DT_VERSYM, DT_RELA, DT_JMPREL, DT_AARCH64_MEMTAG_GLOBALS];

@@ -39,13 +39,15 @@ impl Shortcut<'_> {
         let place = |relocation: &Rela| words.get(relocation.r_offset.wrapping_sub(start.0).rotate_right(3) as usize);
         let bias = self.bias;
         // Linkers put the relative ones first, and sort the others by symbol.
-        while let [relocation, rest @ ..] = table
+        let mut rest = table.iter();
+        while let Some(relocation) = rest.as_slice().first()
             && relocation.r_info == R_AARCH64_RELATIVE.into()
             && let Some(word) = place(relocation)
         {
             word.set(bias.wrapping_add_signed(relocation.r_addend));
-            table = rest;
+            rest.next();
         }
+        table = rest.as_slice();
         let mut last = None;
         while let [relocation, rest @ ..] = table {
             let value = match last {

@@ -55,7 +55,7 @@ impl<'a> Versions<'a> {
     ) -> Option<Self> {
         let mut versions = Self { of_symbols: bytes::all(of_symbols.unwrap_or_default())?, ..Self::default() };
         // Room for libc's, so that nearly no list has to grow.
-        versions.by_index.reserve(24);
+        versions.by_index.reserve(if definitions.is_some() { 24 } else { 0 });
         walk(definitions, 16, |entry| versions.read_definition(entry, strings))?;
         walk(needs, 12, |entry| versions.read_needs(entry, strings))?;
         Some(versions)

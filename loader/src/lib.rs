@@ -6,7 +6,7 @@
 //! |---|---|
 //! | [`entry`], [`process`], [`config`], [`program`] | What the kernel and the user hand us |
 //! | [`files`] | From a name to a mapped file |
-//! | [`object`], [`namespace`], [`load`] | The loaded objects, and the phases that each goes through |
+//! | [`object`], [`namespace`], [`directory`], [`load`] | The loaded objects, and the phases that each goes through |
 //! | [`tagging`] | What is tagged, and the tagging of globals |
 //! | [`link`] | Symbol lookup and relocation |
 //! | [`tls`], [`stacks`] | What each thread gets |
@@ -26,6 +26,7 @@ mod log;
 
 mod config;
 mod debugger;
+mod directory;
 mod dlfcn;
 mod entry;
 mod files;

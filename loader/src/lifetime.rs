@@ -98,13 +98,14 @@ fn construct(function: Address) {
 
 /// The order of destruction: dependants first. Bindings count as dependencies, where no real one says otherwise.
 pub fn dependants_first(objects: &[Loaded]) -> Vec<Loaded> {
-    let mut order = objects.to_vec();
-    for with_bindings in
-        [true, false].into_iter().skip(usize::from(objects.iter().all(|object| object.plugin.is_none())))
-    {
-        order = post_order(&order, with_bindings);
+    let sort = |objects: &[Loaded], with_bindings| {
+        let mut order = post_order(objects, with_bindings);
         order.reverse();
-    }
+        order
+    };
+    // Only plugins have bindings on record.
+    let has_plugins = objects.iter().any(|object| object.plugin.is_some());
+    let mut order = if has_plugins { sort(&sort(objects, true), false) } else { sort(objects, false) };
     move_to_front(&mut order, |object| object.role == Role::Program);
     order
 }

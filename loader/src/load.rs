@@ -3,9 +3,11 @@
 
 use crate::base::arena;
 use crate::base::error::{Attempt, InFile, Result};
+use crate::directory::Key;
 use crate::files::mapping::Mapping;
 use crate::files::open::ElfFile;
 use crate::files::paths::Origin;
+use crate::files::placement::Gaps;
 use crate::files::search::Search;
 use crate::link::{relocate, versions};
 use crate::namespace::{self, LIBC, NAMESPACE};
@@ -50,21 +52,21 @@ impl Loading {
 
     /// Finds what `needer` means by `name`: an object of that name or from that file, or else the file.
     pub fn find(&self, name: &[u8], needer: &Object) -> Result<Found> {
-        let loaded =
-            |test: &dyn Fn(&Object) -> bool| NAMESPACE.read().objects.iter().copied().find(|object| test(object));
+        let loaded = |key| NAMESPACE.read().directory.find(key);
         let name =
             &needer.origin.expand(name).ok_or_else(|| error!(name, "a $ token in this name has no trusted value"))?;
-        if let Some(object) = loaded(&|object| object.is_called(name)) {
+        if let Some(object) = loaded(Key::Name(name)) {
             return Ok(Found::Loaded(object));
         }
         if name.starts_with(b"libc.musl-") || name == b"libc.so" && self.purpose == Purpose::StartUp {
             return Err(error!(needer.path, "built for musl or bionic, but only glibc is supported"));
         }
         let file = if name.contains(&b'/') { ElfFile::open(name)? } else { self.search.find(name, needer)? };
-        let Some(object) = loaded(&|object| object.identity == Some(file.identity)) else {
+        let Some(object) = loaded(Key::File(file.identity)) else {
             return Ok(Found::File(file));
         };
         object.names.borrow_mut().push(name.clone());
+        NAMESPACE.write(|namespace| namespace.directory.enter(object));
         Ok(Found::Loaded(object))
     }
 
@@ -78,26 +80,35 @@ impl Loading {
             return Err(error!(file.path, "cannot dynamically load executable"));
         }
         arena::ensure_headroom().or_cannot("load", &file.path)?;
-        let mapping = Mapping::from_file(&file)?;
+        let mapping = Mapping::from_file(&file, Gaps::Claimed)?;
         let mut object = adopt(file, mapping, Role::Library, parent)?;
-        let refusal = match self.purpose {
-            _ if object.dynamic.soname == namespace::loader().dynamic.soname => return Ok(namespace::loader()),
-            _ if object.dynamic.flags_1 & DF_1_PIE != 0 => "cannot dynamically load position-independent executable",
-            _ if object.role == Role::Libc && LIBC.get().is_some() => "a second copy of libc cannot be loaded",
-            Purpose::Dlopen { .. } if object.dynamic.flags_1 & DF_1_NOOPEN != 0 => "shared object cannot be dlopen()ed",
-            _ => "",
-        };
-        if !refusal.is_empty() {
+        if object.dynamic.soname == namespace::loader().dynamic.soname {
+            return Ok(namespace::loader());
+        }
+        if let Some(refusal) = self.refusal(&object) {
             return Err(error!(object.path, refusal));
         }
         if let Purpose::Dlopen { deep_bind } = self.purpose {
             object.plugin = Some(Plugin::new(deep_bind, &object.dynamic));
         }
-        if !name.contains(&b'$') && !object.is_called(name) {
+        if !name.contains(&b'$') && !object.names.get_mut().iter().any(|known| known == name) {
             object.names.get_mut().push(name.into());
         }
         object.searched_as = (name != object.path.to_bytes()).then(|| name.into());
         self.add(object)
+    }
+
+    /// Why a sound file cannot be a library of this process.
+    fn refusal(&self, object: &Object) -> Option<&'static str> {
+        if object.dynamic.flags_1 & DF_1_PIE != 0 {
+            Some("cannot dynamically load position-independent executable")
+        } else if object.role == Role::Libc && LIBC.get().is_some() {
+            Some("a second copy of libc cannot be loaded")
+        } else if object.dynamic.flags_1 & DF_1_NOOPEN != 0 && matches!(self.purpose, Purpose::Dlopen { .. }) {
+            Some("shared object cannot be dlopen()ed")
+        } else {
+            None
+        }
     }
 
     pub fn add(&mut self, object: Box<Object>) -> Result<Loaded> {

@@ -4,6 +4,7 @@
 
 use crate::base::error::Result;
 use crate::base::lock::SignalSafeLock;
+use crate::directory::Directory;
 use crate::object::{Loaded, MAX_OBJECTS, Object, Role, Set};
 use crate::{glibc, tls};
 use alloc::{boxed::Box, vec::Vec};
@@ -14,7 +15,9 @@ use rustix_futex_sync::OnceLock;
 pub static NAMESPACE: SignalSafeLock<Namespace> = SignalSafeLock::new(Namespace {
     objects: Vec::new(),
     by_address: Vec::new(),
+    directory: Directory::EMPTY,
     global: Vec::new(),
+    start_up: Vec::new(),
     index: Index::EMPTY,
     roots: Vec::new(),
 });
@@ -29,9 +32,12 @@ pub struct Namespace {
     /// In the order of loading.
     pub objects: Vec<Loaded>,
     by_address: Vec<Loaded>,
+    /// Only for the holder of the load lock, since it reads the objects' names.
+    pub directory: Directory,
     /// The global scope: the program's closure, then whatever was opened with `RTLD_GLOBAL`.
     pub global: Vec<Loaded>,
-    /// A short cut into the part of `global` that was loaded at start-up.
+    /// The symbols of the part of `global` that was loaded at start-up, and a short cut into them.
+    pub start_up: Vec<&'static Symbols<'static>>,
     pub index: Index,
     /// By id, the objects whose closures are that object's local scopes. `None` is a free id.
     roots: Vec<Option<Vec<Loaded>>>,
@@ -45,10 +51,6 @@ pub fn loader() -> Loaded {
     LOADER.get().expect("the loader is added before any library")
 }
 
-pub fn symbols_of(objects: &[Loaded]) -> Vec<&'static Symbols<'static>> {
-    objects.iter().map(|object| &object.dynamic.symbols).collect()
-}
-
 /// A copy of the list, to work through while the namespace may change.
 pub fn objects() -> Vec<Loaded> {
     NAMESPACE.read().objects.clone()
@@ -58,14 +60,14 @@ pub fn objects() -> Vec<Loaded> {
 pub fn object_at(address: Address) -> Option<Loaded> {
     let by_address = &NAMESPACE.read().by_address;
     let after = by_address.partition_point(|object| object.link_map.span().start <= address);
-    // The kernel leaves the gaps in what it maps unclaimed, and may put the vDSO or a small library in one.
+    // The gaps in the program and the loader are free, so the vDSO or a small library may lie in one.
     let candidates = [by_address[..after].last(), LOADER.get(), PROGRAM.get()];
     candidates.into_iter().flatten().copied().find(|object| object.link_map.span().contains(&address))
 }
 
 /// Gives an object its place.
 pub fn add(mut object: Box<Object>) -> Result<Loaded> {
-    object.id = NAMESPACE.read().roots.iter().take_while(|roots| roots.is_some()).count();
+    object.id = NAMESPACE.read().free_id();
     if object.id == MAX_OBJECTS {
         return Err(error!(object.path, "more than ", MAX_OBJECTS, " objects would be loaded"));
     }
@@ -83,6 +85,7 @@ pub fn add(mut object: Box<Object>) -> Result<Loaded> {
         namespace.roots.resize(namespace.roots.len().max(object.id + 1), None);
         namespace.roots[object.id] = Some(Vec::new());
         namespace.objects.push(object);
+        namespace.directory.enter(object);
         let start = object.link_map.span().start;
         let place = namespace.by_address.partition_point(|other| other.link_map.span().start < start);
         namespace.by_address.insert(place, object);
@@ -97,6 +100,11 @@ pub fn publish() {
 }
 
 impl Namespace {
+    fn free_id(&self) -> usize {
+        let is_dense = self.objects.len() == self.roots.len();
+        if is_dense { self.roots.len() } else { self.roots.iter().take_while(|roots| roots.is_some()).count() }
+    }
+
     /// The objects whose closures are `object`'s local scopes.
     pub fn roots(&self, object: &Object) -> &[Loaded] {
         self.roots[object.id].as_deref().unwrap_or_default()
@@ -115,7 +123,11 @@ impl Namespace {
     /// Fixes the start-up scope, and moves the loader behind the libraries in the list, where glibc's would be.
     pub fn finish_start_up(&mut self, scope: &[Loaded]) {
         self.make_global(scope);
-        self.index = Index::new(&symbols_of(scope));
+        for (position, object) in scope.iter().enumerate() {
+            object.position.set(Some(position));
+            self.start_up.push(&object.dynamic.symbols);
+        }
+        self.index = Index::new(&self.start_up);
         self.objects.retain(|object| object.role != Role::Loader);
         self.objects.push(loader());
     }
@@ -147,5 +159,8 @@ impl Namespace {
         self.objects.iter().filter(|object| gone.contains(object)).for_each(|object| self.roots[object.id] = None);
         self.objects.retain(|object| !gone.contains(object));
         self.by_address.retain(|object| !gone.contains(object));
+        // A name that one of them had may pass to another.
+        self.directory = Directory::EMPTY;
+        self.objects.iter().for_each(|object| self.directory.enter(object));
     }
 }

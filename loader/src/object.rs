@@ -64,6 +64,8 @@ pub struct Object {
     pub names: RefCell<Vec<Vec<u8>>>,
     /// The name that a search found it under.
     pub searched_as: Option<Vec<u8>>,
+    /// Its place in the global scope, if it was loaded at start-up.
+    pub position: Cell<Option<usize>>,
     pub stage: Cell<Stage>,
     /// Present once its globals are tagged.
     pub tagged: OnceCell<TaggedData>,
@@ -129,6 +131,7 @@ impl Object {
             search_paths: Paths::new(&path, &dynamic, &origin, parent)?,
             names: RefCell::new(names.into_iter().flatten().map(|name| name.to_bytes().into()).collect()),
             stage: Cell::new(if matches!(role, Role::Loader | Role::Vdso) { Stage::Finalised } else { Stage::Mapped }),
+            position: Cell::new(None),
             tagged: OnceCell::new(),
             tls: tls::Module::of(&mapping),
             set_ip: dynamic.symbols.find(&const { Wanted::named(b"_Unwind_SetIP") }),
@@ -145,15 +148,6 @@ impl Object {
     #[inline(always)]
     pub fn is(&self, other: &Self) -> bool {
         core::ptr::eq(self, other)
-    }
-
-    pub fn is_called(&self, name: &[u8]) -> bool {
-        for known in self.names.borrow().iter() {
-            if known.len() == name.len() && memtag_elf::same(known, name) {
-                return true;
-            }
-        }
-        false
     }
 
     /// A pointer to `address`, with the tag of the global there, if there is one.

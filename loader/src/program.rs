@@ -6,6 +6,7 @@ use crate::config::{Action, Config};
 use crate::files::mapping::Mapping;
 use crate::files::open::ElfFile;
 use crate::files::paths::Origin;
+use crate::files::placement::Gaps;
 use crate::object::{Object, Role};
 use crate::process::{Process, auxiliary, auxiliary_string};
 use crate::{entry, load};
@@ -43,7 +44,7 @@ impl Program {
         if file.interpreter()?.windows(8).any(|part| part == b"ld-musl-") {
             return Err(error!(path, "built for musl, but only glibc is supported"));
         }
-        let mapping = Mapping::from_file(&file)?;
+        let mapping = Mapping::from_file(&file, Gaps::Free)?;
         let entry = mapping.at(file.header.entry);
         process.set_auxiliary(AT_PHDR, mapping.program_headers.get());
         process.set_auxiliary(AT_PHNUM, file.program_headers.len());
@@ -85,7 +86,7 @@ fn run_static(config: &Config, process: &Process, mapping: &Mapping, entry: Addr
 /// The exit status for `--verify`, which `ldd` goes by.
 fn verify(path: &CStr) -> Result<u8> {
     let file = ElfFile::open(path.to_bytes())?;
-    let mapping = Mapping::from_file(&file)?;
+    let mapping = Mapping::from_file(&file, Gaps::Free)?;
     Dynamic::parse(&mapping).in_file(&path)?;
     Ok(if mapping.segments().find(PT_INTERP).is_some() { 0 } else { 2 })
 }

@@ -1,12 +1,13 @@
 //! What gets tagged, by the objects' marks and the user's options; and the tagging of globals.
 
 use crate::base::error::{Attempt, InFile, Result};
+use crate::base::text::Piece;
 use crate::object::{Loaded, Object, Role};
 use crate::process::auxiliary;
 use alloc::vec::Vec;
 use core::ops::Range;
 use linux_raw_sys::auxvec::AT_HWCAP2;
-use memtag_elf::{Image, ProgramHeader, Vaddr};
+use memtag_elf::{Global, Image, Vaddr};
 use memtag_mte::{Address, Checks, Mte, PROT_MTE, Pointer, Tag, TagSet};
 use memtag_options::{Mode, Options};
 use rustix::io;
@@ -57,31 +58,21 @@ pub fn choose(options: Options, program: &Object, objects: &[Loaded]) -> Result<
     if let Some((mte, checks)) = checks {
         mte.enable(checks).or_cannot("turn tag checks on (prctl)", &program.path)?;
     }
-    log!(
-        Tags,
-        "mode=",
-        mode_name(policy),
-        " heap=",
-        flag(policy.heap),
-        " stack=",
-        flag(policy.stack),
-        " globals=",
-        flag(policy.globals)
-    );
+    log!(Tags, policy);
     Ok(*POLICY.get_or_init(|| policy))
 }
 
-fn mode_name(policy: Policy) -> &'static str {
-    match policy.checks {
-        None => "off",
-        Some((_, Checks::Sync)) => "sync",
-        Some((_, Checks::Async)) => "async",
-        Some((_, Checks::Preferred)) => "auto",
+impl Piece for Policy {
+    fn append_to(&self, text: &mut Vec<u8>) {
+        let mode = match self.checks {
+            None => "off",
+            Some((_, Checks::Sync)) => "sync",
+            Some((_, Checks::Async)) => "async",
+            Some((_, Checks::Preferred)) => "auto",
+        };
+        let [heap, stack, globals] = [self.heap, self.stack, self.globals].map(|part| usize::from(part.is_some()));
+        text!["mode=", mode, " heap=", heap, " stack=", stack, " globals=", globals].append_to(text);
     }
-}
-
-fn flag(part: Option<Mte>) -> usize {
-    part.is_some().into()
 }
 
 /// The segments of one object that hold tagged globals.
@@ -104,52 +95,43 @@ impl TaggedData {
 }
 
 /// Gives each of an object's tagged globals a random tag, never that of the one before it.
+#[inline(never)]
 pub fn tag_globals(object: &Object) -> Result<()> {
     let Some(mte) = policy().globals.filter(|_| object.dynamic.memtag.has_globals()) else { return Ok(()) };
     // In a program linked at a fixed address, lld leaves no relocations that could put the tags into the GOT.
     if object.role == Role::Program && object.mapping.bias.get() == 0 {
         return Ok(());
     }
-    let mapping = &object.mapping;
-    let mut globals = object.dynamic.memtag.globals().peekable();
     let (mut segments, mut previous) = (Vec::new(), Tag::ZERO);
-    for segment in mapping.segments().loads() {
-        let end = memtag_elf::extent(segment).end;
-        if globals.peek().is_some_and(|global| global.start < end) {
-            // A page that it shares with the segment before has been moved already.
-            let moved = segments.last().map_or(Address::new(0), |before: &Range<Address>| before.end);
-            make_taggable(object, segment, moved).or_cannot("remap its data for tagging", &object.path)?;
-            segments.push(mapping.pages(segment));
+    let mut taggable_end = Address::new(0);
+    for global in object.dynamic.memtag.globals() {
+        let (start, size) = (object.mapping.at(global.start), global.size as usize);
+        if (start + size).get() > taggable_end.get() {
+            let pages =
+                make_taggable(object, global, taggable_end).or_cannot("remap its data for tagging", &object.path)?;
+            taggable_end = pages.end;
+            segments.push(pages);
         }
-        while let Some(global) = globals.next_if(|global| global.start < end) {
-            let tagged = mte.random_tag(mapping.at(global.start), TagSet::EMPTY.with(previous));
-            // SAFETY: the descriptors were checked to lie in writable data, and no pointer to it exists yet.
-            unsafe { mte.store_tags(tagged, global.size as usize) };
-            previous = tagged.tag();
-            log!(
-                Tags,
-                "tagged global at ",
-                tagged.address(),
-                ": ",
-                global.size as usize,
-                " bytes, tag ",
-                usize::from(previous.get()),
-                ", in ",
-                object.path
-            );
-        }
+        let tagged = mte.random_tag(start, TagSet::EMPTY.with(previous));
+        // SAFETY: the descriptors were checked to lie in writable data, and no pointer to it exists yet.
+        unsafe { mte.store_tags(tagged, size) };
+        previous = tagged.tag();
+        log!(Tags, describe(tagged, size), object.path);
     }
     let _ = object.tagged.set(TaggedData { mte, segments });
     Ok(())
 }
 
-/// Swaps a segment's pages, from `from` on, for an anonymous copy: pages of a file cannot hold tags.
-fn make_taggable(object: &Object, segment: &ProgramHeader, from: Address) -> io::Result<()> {
+fn describe(global: Pointer, size: usize) -> Vec<u8> {
+    text!["tagged global at ", global.address(), ": ", size, " bytes, tag ", usize::from(global.tag().get()), ", in "]
+}
+
+/// Swaps the pages of the segment that holds `global` for an anonymous copy, since pages of a file cannot hold tags.
+/// Those below `from` were swapped with the segment before. Returns the others.
+fn make_taggable(object: &Object, global: Global, from: Address) -> io::Result<Range<Address>> {
     let mapping = &object.mapping;
+    let segment = mapping.segments().holding(global.start, global.size, 0).expect("the descriptors were checked");
     let pages = mapping.pages(segment).start.max(from)..mapping.pages(segment).end;
-    if pages.is_empty() {
-        return Ok(());
-    }
     let size = pages.end - pages.start;
     // The rest is zero, and stays untouched until it is tagged.
     let contents_end = mapping.at(Vaddr(segment.p_vaddr + segment.p_filesz)).align_up(crate::process::page_size());
@@ -159,6 +141,6 @@ fn make_taggable(object: &Object, segment: &ProgramHeader, from: Address) -> io:
             mm::mmap_anonymous(core::ptr::null_mut(), size, mapping.protection(segment) | PROT_MTE, MapFlags::PRIVATE)?;
         copy.cast::<u8>().copy_from_nonoverlapping(pages.start.as_ptr(), contents_end.max(pages.start) - pages.start);
         let moved = mm::mremap_fixed(copy, size, size, MremapFlags::MAYMOVE, pages.start.as_ptr());
-        moved.map(drop).inspect_err(|_| _ = mm::munmap(copy, size))
+        moved.map(|_| pages).inspect_err(|_| _ = mm::munmap(copy, size))
     }
 }

@@ -16,6 +16,7 @@ pub fn trials() -> Vec<Trial> {
         random_graphs_behave_as_under_glibc,
         a_cycle_loads,
         a_chain_of_1000_loads,
+        too_many_objects_are_refused,
         zeros_may_share_a_read_only_page,
         failing_system_calls_are_explained,
         bookkeeping_runs_out,
@@ -102,6 +103,15 @@ fn a_chain_of_1000_loads() -> Result<()> {
     let folder = scratch("limits/chain")?;
     write_chain(&folder, 1000)?;
     loads(&folder, |order| order.into_iter().eq((0..1000).rev()))
+}
+
+fn too_many_objects_are_refused() -> Result<()> {
+    let folder = scratch("limits/too-many")?;
+    write_chain(&folder, 8192)?;
+    let outcome = Run::new(built("opener")?).folder(&folder).args(["./0"]).outcome();
+    std::fs::remove_dir_all(folder)?;
+    outcome?.succeeded()?.stdout_matches("./{n}: more than 8192 objects would be loaded\nsound\n")?;
+    Ok(())
 }
 
 /// A writable segment with nothing in the file, which starts in the last page of a read-only one.

@@ -1,29 +1,6 @@
 use crate::{any_length, for_seeds};
 use memtag_elf::{Descriptors, Global, MAX_ADDRESS, Result, Vaddr};
 
-/// The Memtag ABI's encoding.
-fn encode(globals: &[Global]) -> Vec<u8> {
-    let (mut table, mut end) = (Vec::new(), 0);
-    let mut put = |mut number: u64| {
-        while number >= 0x80 {
-            table.push(number as u8 | 0x80);
-            number >>= 7;
-        }
-        table.push(number as u8);
-    };
-    for global in globals {
-        let (gap, granules) = ((global.start.0 - end) / 16, global.size / 16);
-        if granules < 8 {
-            put(gap << 3 | granules);
-        } else {
-            put(gap << 3);
-            put(granules - 1);
-        }
-        end = global.start.0 + global.size;
-    }
-    table
-}
-
 fn decode(table: &[u8]) -> Result<Vec<Global>> {
     Descriptors::new(table).collect()
 }
@@ -37,7 +14,7 @@ fn they_round_trip() {
             globals.push(Global { start: Vaddr(start), size });
             end = start + size;
         }
-        let table = encode(&globals);
+        let table = Descriptors::encode(&globals);
         assert_eq!(decode(&table).as_ref(), Ok(&globals));
         // A table that is cut off never yields a global that was not in it.
         let cut = decode(&table[..random.usize(..=table.len())]);
@@ -62,5 +39,5 @@ fn any_bytes_give_ordered_globals_or_an_error() {
         }
     });
     assert!(decode(&[0x80]).is_err() && decode(&[0x08]).is_err() && decode(&[0xff; 20]).is_err());
-    assert!(decode(&encode(&[Global { start: Vaddr(MAX_ADDRESS), size: 16 }])).is_err());
+    assert!(decode(&Descriptors::encode(&[Global { start: Vaddr(MAX_ADDRESS), size: 16 }])).is_err());
 }

@@ -4,6 +4,7 @@ use super::CHANGING;
 use crate::base::error::Result;
 use crate::debugger::{Change, announce};
 use crate::lifetime;
+use crate::link::relocate;
 use crate::load::{self, Found, Loading, Purpose, Relocated};
 use crate::namespace::{self, NAMESPACE};
 use crate::object::{Loaded, Plugin, Set, Stage};
@@ -33,6 +34,9 @@ pub fn open(name: &[u8], flags: c_int, caller: Loaded) -> Result<Option<Loaded>>
     }
     if name.is_empty() {
         return Ok(Some(namespace::program()));
+    }
+    if relocate::is_running() {
+        return Err(error!(name, "cannot be opened by an IFUNC resolver during relocation"));
     }
     if flags & RTLD_NOLOAD != 0 && matches!(Loading::default().find(name, caller)?, Found::File(_)) {
         return Ok(None);
@@ -85,7 +89,8 @@ pub fn close(object: Loaded) -> Result<()> {
         None if plugin.pinned.load(Relaxed) => {}
         None => return Err(error!(object.path, "shared object not open")),
     }
-    if plugin.opens.get() != 0 || CLOSING.swap(true, Relaxed) {
+    // After a call from an IFUNC resolver, it stays until the next `dlclose` that unloads.
+    if plugin.opens.get() != 0 || relocate::is_running() || CLOSING.swap(true, Relaxed) {
         return Ok(());
     }
     // A destructor may open and close libraries, which changes what is in use.

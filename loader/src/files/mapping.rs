@@ -1,7 +1,7 @@
 //! An object's segments in memory, whether we or the kernel put them there.
 
 use super::open::ElfFile;
-use super::placement::Pages;
+use super::placement::{Gaps, Pages};
 use crate::base::error::{Attempt, InFile, Result};
 use crate::process::{auxiliary, page_size};
 use alloc::vec::Vec;
@@ -44,7 +44,7 @@ impl Image<'static> for Mapping {
 
 impl Mapping {
     /// Maps every loadable segment of `file`.
-    pub fn from_file(file: &ElfFile) -> Result<Self> {
+    pub fn from_file(file: &ElfFile, gaps: Gaps) -> Result<Self> {
         let headers = file.program_headers.clone();
         // SAFETY: the vector goes into `owned`, unchanged, and moving it does not move its elements.
         let borrowed = unsafe { core::slice::from_raw_parts(headers.as_ptr(), headers.len()) };
@@ -55,7 +55,7 @@ impl Mapping {
         let has_bti = auxiliary(AT_HWCAP2) & HWCAP2_BTI != 0 && file.has_bti()?;
         let mut mapping =
             Self { bias: Address::new(0), segments, program_headers: Address::of(&borrowed[0]), has_bti, owned: None };
-        let pages = mapping.place(file).or_cannot("map", &file.path)?;
+        let pages = mapping.place(file, gaps).or_cannot("map", &file.path)?;
         mapping.program_headers = loaded.map_or(mapping.program_headers, |address| mapping.at(address));
         mapping.owned = Some((headers, pages));
         sys::populate(mapping.relro());

@@ -4,5 +4,5 @@
 pub mod mapping;
 pub mod open;
 pub mod paths;
-mod placement;
+pub mod placement;
 pub mod search;

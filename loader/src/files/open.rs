@@ -17,7 +17,7 @@ const START: usize = 1024;
 #[derive(Clone, Copy, PartialEq)]
 pub struct Identity {
     device: u64,
-    inode: u64,
+    pub inode: u64,
 }
 
 impl Identity {

@@ -17,6 +17,15 @@ use rustix::mm::{self, MapFlags, ProtFlags};
 /// Left free below the loader, where the kernel will put small mappings.
 const LEEWAY: usize = 512 << 10;
 
+/// What becomes of the gaps between an object's segments.
+#[derive(Clone, Copy)]
+pub enum Gaps {
+    /// They are inaccessible, so that a library is one range to look up and to unmap.
+    Claimed,
+    /// Other mappings may go there, as when the kernel maps a program.
+    Free,
+}
+
 /// Pages that are unmapped when this is dropped.
 pub struct Pages(Range<Address>);
 
@@ -54,6 +63,18 @@ impl Pages {
         Ok(())
     }
 
+    /// Makes sure that nothing else can be mapped up to `end`.
+    fn claim(&mut self, end: Address) -> io::Result<()> {
+        self.map(self.0.end..end, ProtFlags::empty(), None)
+    }
+
+    /// Starts afresh after a gap that is not ours, so what lies before it is never unmapped.
+    fn skip_to(&mut self, start: Address) {
+        if self.0.end < start {
+            self.0 = start..start;
+        }
+    }
+
     /// Room for `size` bytes anywhere, `skew` bytes past a multiple of `alignment`.
     fn reserve(size: usize, alignment: usize, skew: usize) -> io::Result<Self> {
         // SAFETY: the kernel picks an unused address.
@@ -71,8 +92,8 @@ fn is_high(address: Address) -> bool {
     address.get() > entry::own_header().get() / 2
 }
 
-/// Where the newest object that we placed starts. So a library that is closed and opened again usually gets its old address, as
-/// under glibc, which programs with a stale pointer into it rely on.
+/// Where the newest object that we placed starts. So a library that is closed and opened again usually gets its old
+/// address, as under glibc, which programs with a stale pointer into it rely on.
 fn ceiling() -> Address {
     let newest = NAMESPACE.read().objects.iter().copied().rfind(|object| object.identity.is_some());
     let start = newest.map(|object| object.link_map.span().start).filter(|&start| is_high(start));
@@ -81,17 +102,17 @@ fn ceiling() -> Address {
 
 impl Mapping {
     /// Sets the bias, and maps everything.
-    pub(super) fn place(&mut self, file: &ElfFile) -> io::Result<Pages> {
+    pub(super) fn place(&mut self, file: &ElfFile, gaps: Gaps) -> io::Result<Pages> {
         let (span, alignment) = (self.span(), page_size().max(self.segments().alignment() as usize));
         // The last global must not border on another mapping, where tags might not be checked.
         let size = (span.end + 1).align_up(page_size()) - span.start;
         let mut fill = |pages: Pages| {
             self.bias = pages.0.start - span.start.get();
-            self.fill(file, pages, size)
+            self.fill(file, pages, size, gaps)
         };
         if file.header.is_fixed {
             let mut pages = Pages(span.start..span.start);
-            pages.map(span.start..span.start + size, ProtFlags::empty(), None)?;
+            pages.claim(span.start + size)?;
             return fill(pages);
         }
         let skew = span.start.get() % alignment;
@@ -100,13 +121,16 @@ impl Mapping {
         attempt.or_else(|_| fill(Pages::reserve(size, alignment, skew)?))
     }
 
-    /// Covers `size` bytes from the start of `pages` with the segments, their zero-filled tails, and inaccessible gaps.
-    fn fill(&self, file: &ElfFile, mut pages: Pages, size: usize) -> io::Result<Pages> {
-        let mut done = pages.0.start;
+    /// Covers `size` bytes from the start of `pages` with the segments and their zero-filled tails.
+    fn fill(&self, file: &ElfFile, mut pages: Pages, size: usize, gaps: Gaps) -> io::Result<Pages> {
+        let (mut done, end) = (pages.0.start, pages.0.start + size);
         for segment in self.segments().loads() {
             let (own, protection) = (self.pages(segment), self.protection(segment));
             let contents_end = self.at(Vaddr(segment.p_vaddr + segment.p_filesz));
-            pages.map(done..own.start, ProtFlags::empty(), None)?;
+            match gaps {
+                Gaps::Claimed => pages.claim(own.start)?,
+                Gaps::Free => pages.skip_to(own.start),
+            }
             // A segment with nothing in the file may point past its end.
             let zeros = if segment.p_filesz == 0 { own.start.max(done) } else { contents_end.align_up(page_size()) };
             if segment.p_filesz != 0 {
@@ -123,7 +147,7 @@ impl Mapping {
             pages.map(zeros..own.end, protection, None)?;
             done = own.end;
         }
-        pages.map(done..pages.0.start + size, ProtFlags::empty(), None)?;
+        pages.claim(end)?;
         Ok(pages)
     }
 }

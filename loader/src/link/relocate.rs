@@ -5,31 +5,48 @@ use super::lookup::{Definition, Target, undefined};
 use crate::base::error::{Attempt, InFile, Result};
 use crate::files::mapping::protect;
 use crate::log::Topic;
-use crate::namespace::{NAMESPACE, Namespace, loader, symbols_of};
+use crate::namespace::{NAMESPACE, Namespace, loader};
 use crate::object::{Loaded, Role, Stage};
-use crate::{debugger, tagging, tls};
+use crate::{debugger, tls};
 use alloc::vec::Vec;
 use core::ops::Range;
+use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use goblin::elf::dynamic::{DF_BIND_NOW, DF_TEXTREL};
 use goblin::elf::program_header::{PF_R, PF_W};
 use goblin::elf::reloc::reloc64::{r_sym, r_type};
 use goblin::elf::reloc::*;
 use goblin::elf::sym::{STB_WEAK, st_bind};
-use memtag_elf::{Image, Rela, Relr, Rivals, Shortcut, Symbols, Vaddr, extent};
+use memtag_elf::{Image, Rela, Relr, Rivals, Shortcut, Vaddr, extent};
 use memtag_mte::{Address, Pointer};
+use memtag_runtime::ignoring_tags;
 use rustix::mm::ProtFlags;
+
+static IS_RUNNING: AtomicBool = AtomicBool::new(false);
+
+/// Whether objects are being relocated. To the holder of the load lock, that means that an IFUNC resolver has called it.
+pub fn is_running() -> bool {
+    IS_RUNNING.load(Relaxed)
+}
 
 /// Relocates `objects`, each of which comes after those that it needs, and then seals them.
 pub fn all(objects: &[Loaded], bind_now: bool) -> Result<()> {
+    IS_RUNNING.store(true, Relaxed);
+    let result = relocate_and_seal(objects, bind_now);
+    IS_RUNNING.store(false, Relaxed);
+    result
+}
+
+fn relocate_and_seal(objects: &[Loaded], bind_now: bool) -> Result<()> {
     let namespace = &NAMESPACE.read();
-    let (deferred, scope) = (&mut Vec::new(), symbols_of(&namespace.global));
+    let deferred = &mut Vec::new();
     for &object in objects {
         if has_text_relocations(object) {
             object.mapping.unlock_code(true).or_cannot("make its code writable for text relocations", &object.path)?;
         }
-        let shortcut = shortcut(object, namespace, &scope);
+        let shortcut = shortcut(object, namespace);
         let mut relocator = Relocator { object, namespace, shortcut, deferred, writable: Range::default(), last: None };
-        unchecked(|| relocator.run(bind_now))?;
+        // A place, or the source of a `COPY`, may lie inside a tagged global. This serves for an `LDG` of each.
+        ignoring_tags(|| relocator.run(bind_now))?;
         debugger::adjust_dynamic_section(object);
         if has_text_relocations(object) {
             object.mapping.unlock_code(false).or_cannot("protect its code", &object.path)?;
@@ -44,11 +61,11 @@ pub fn all(objects: &[Loaded], bind_now: bool) -> Result<()> {
 }
 
 /// The fast path, unless pointers need tags. It leaves symbols alone if a binding may be logged or wrapped, or if the
-/// object is not in the global scope.
-fn shortcut<'a>(object: Loaded, namespace: &'a Namespace, scope: &'a [&'a Symbols<'a>]) -> Option<Shortcut<'a>> {
-    let position = namespace.global.iter().position(|other| other.is(object));
-    let rivals = position.filter(|_| object.set_ip.is_none() && !Topic::Bindings.is_on()).map(|position| Rivals {
-        earlier: &scope[..position],
+/// object came after start-up.
+fn shortcut(object: Loaded, namespace: &Namespace) -> Option<Shortcut<'_>> {
+    let position = object.position.get().filter(|_| object.set_ip.is_none() && !Topic::Bindings.is_on());
+    let rivals = position.map(|position| Rivals {
+        earlier: &namespace.start_up[..position],
         index: &namespace.index,
         substitute: (object.role == Role::Libc).then(|| &loader().dynamic.symbols),
     });
@@ -58,14 +75,6 @@ fn shortcut<'a>(object: Loaded, namespace: &'a Namespace, scope: &'a [&'a Symbol
 
 fn has_text_relocations(object: Loaded) -> bool {
     object.dynamic.flags & DF_TEXTREL != 0
-}
-
-/// A place, or the source of a `COPY`, may lie inside a tagged global. Suspending the checks serves for an `LDG` of each.
-fn unchecked<T>(work: impl FnOnce() -> T) -> T {
-    match tagging::policy().checks {
-        Some((mte, _)) => mte.unchecked(work),
-        None => work(),
-    }
 }
 
 /// Eight bytes that were checked to be writable.
@@ -99,7 +108,7 @@ impl Deferred {
             return false;
         }
         let value = self.target.resolve().offset(self.addend);
-        unchecked(|| self.place.write(value.get()));
+        ignoring_tags(|| self.place.write(value.get()));
         true
     }
 }

@@ -1,16 +1,15 @@
 //! Checks that libraries are new enough, before any symbol is bound.
 
 use crate::base::error::Result;
+use crate::directory::Key;
 use crate::namespace::NAMESPACE;
 use crate::object::Object;
 
 pub fn check(object: &Object) -> Result<()> {
     // The needs of one file stand together.
     for needs in object.dynamic.symbols.needed_versions().chunk_by(|one, next| core::ptr::eq(one.file, next.file)) {
-        let is_named = |other: &&Object| other.is_called(needs[0].file);
-        let anywhere = || NAMESPACE.read().objects.iter().copied().find(is_named);
         // A library that is missing has been reported, or was named with a `$` token. Lookup checks versions again.
-        let Some(provider) = object.needed().find(is_named).or_else(anywhere) else { continue };
+        let Some(provider) = NAMESPACE.read().directory.find(Key::Name(needs[0].file)) else { continue };
         let defined = provider.dynamic.symbols.defined_versions();
         if defined.is_empty() {
             if object.plugin.is_none() {
