@@ -42,7 +42,7 @@ build/lib/ld-memtag.so: $(call sources,elf linker-script loader mte options runt
 	@mkdir -p $(@D)
 	$(LLD) @linker-script/link.args target/$(TARGET)/loader/libld_memtag.a -o $@
 
-build/bin/memtag-cc: $(call sources,tools/cc)
+build/bin/memtag-cc: $(call sources,elf tools/cc)
 	@scripts/setup
 	$(CARGO) build --release -p memtag-cc
 	install -D target/release/memtag-cc $@

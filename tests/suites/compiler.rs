@@ -21,7 +21,9 @@ pub fn trials() -> Vec<Trial> {
         a_failure_leaves_no_output,
         refusals_say_why,
         assembly_can_use_a_global,
+        the_end_of_untagged_data_takes_no_tag,
         gnu_tools_read_the_output,
+        relocations_can_be_kept,
         a_static_unwinder_runs_under_both_loaders,
         long_and_odd_arguments_work,
         an_interruption_cleans_up,
@@ -236,6 +238,32 @@ fn assembly_can_use_a_global() -> Result<()> {
         folder.sh(script)?;
         folder.run("a.out").outcome()?.succeeded()?.stdout_matches("sum 6\n")?;
     }
+    Ok(())
+}
+
+fn the_end_of_untagged_data_takes_no_tag() -> Result<()> {
+    let folder = Folder::new("borders")?;
+    folder.sh(r#"
+        data() { printf '.data\n.balign 16\n%b\n' "$2" | memtag-cc -c -x assembler - -o $1.o; }
+        data blob '.globl blob_start, blob_end\nblob_start: .fill 32\nblob_end:'
+        data table '.globl table_ends\ntable_ends: .quad 1f, 1f + 16\n1: .fill 16'
+        data other '.fill 16'
+        for name in blob table other; do echo "char after_$name[16] = {1};" | memtag-cc -c -xc - -o after_$name.o; done
+        memtag-cc -c "$PROJECT/tests/suites/borders/main.c""#)?;
+    for flags in ["", "-Wl,-z,pack-relative-relocs"] {
+        let link = format!("memtag-cc blob.o after_blob.o table.o after_table.o other.o after_other.o main.o {flags}");
+        folder.sh(&link)?.stderr_matches("")?;
+        folder.run("a.out").outcome()?.succeeded()?;
+    }
+    Ok(())
+}
+
+fn relocations_can_be_kept() -> Result<()> {
+    let folder = Folder::new("emit-relocs")?;
+    folder
+        .sh("memtag-cc main.c table.c -Wl,--emit-relocs; aarch64-linux-gnu-readelf -S a.out")?
+        .stdout_has(".rela.text")?;
+    folder.run("a.out").outcome()?.succeeded()?.stdout_matches("sum 6\n")?;
     Ok(())
 }
 

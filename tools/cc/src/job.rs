@@ -107,7 +107,8 @@ impl Job {
         Ok(build.request.dry_run || self.execute(build, |_| ())?.status.success())
     }
 
-    fn execute(&self, build: &Build, prepare: impl Fn(&mut Command)) -> Result<Output> {
+    /// Runs the job with the streams and variables that `prepare` sets.
+    pub fn execute(&self, build: &Build, prepare: impl Fn(&mut Command)) -> Result<Output> {
         let start = |arguments: &[OsString]| {
             let mut command = Command::new(&self.program);
             prepare(command.args(arguments));

@@ -13,8 +13,8 @@ const DT_AARCH64_MEMTAG_GLOBALS: u64 = 0x7000_000d;
 const DT_AARCH64_MEMTAG_GLOBALSSZ: u64 = 0x7000_000f;
 
 /// Adds the marks that the linker did not know, and drops tagged globals where they cannot work. Says whether any
-/// globals are tagged.
-pub fn settle(file: &mut [u8], tagging: Tagging, mode: Mode) -> Result<bool> {
+/// globals are tagged. `new_size` is that of the descriptors, if they were rewritten.
+pub fn settle(file: &mut [u8], tagging: Tagging, mode: Mode, new_size: Option<u64>) -> Result<bool> {
     let header = FileHeader64::<LE>::parse(&*file)?;
     let is_position_dependent = header.e_type(LE) == ET_EXEC;
     let segments = header.program_headers(LE, &*file)?;
@@ -25,8 +25,11 @@ pub fn settle(file: &mut [u8], tagging: Tagging, mode: Mode) -> Result<bool> {
     let entries = slots.iter().map(|slot| (slot.d_tag.get(LE), slot.d_val.get(LE)));
     let old: Vec<_> = entries.take_while(|&(tag, _)| tag != DT_NULL.into()).collect();
     let mut new = old.clone();
+    for (_, size) in new.iter_mut().filter(|(tag, _)| *tag == DT_AARCH64_MEMTAG_GLOBALSSZ) {
+        *size = new_size.unwrap_or(*size);
+    }
     // Without PIE, lld fills the GOT itself and leaves no relocation that could bring a tag.
-    if is_position_dependent || !tagging.globals {
+    if is_position_dependent || !tagging.globals || new_size == Some(0) {
         new.retain(|&(tag, _)| tag != DT_AARCH64_MEMTAG_GLOBALS && tag != DT_AARCH64_MEMTAG_GLOBALSSZ);
     }
     // GNU ld and gold leave five spare slots for such additions.

@@ -1,5 +1,6 @@
 //! Linking: the loader as interpreter, and the marks that tell it what to tag.
 
+mod borders;
 mod elf;
 mod gnu;
 mod inputs;
@@ -12,6 +13,7 @@ use crate::request::Mode;
 use anyhow::{Context, Result, ensure};
 use std::fs;
 use std::path::Path;
+use std::process::{Command, Stdio};
 
 /// Runs a job of the linker.
 pub fn run(mut job: Job, build: &Build) -> Result<bool> {
@@ -38,31 +40,41 @@ pub fn run(mut job: Job, build: &Build) -> Result<bool> {
         return Ok(false);
     }
 
-    match lld_flag_prefix(&job) {
-        Some(prefix) if tagging.any() => {
-            let mode = if build.request.mode == Mode::Sync { "mode=sync" } else { "mode=async" };
-            let marks = [Some(mode), tagging.heap.then_some("heap"), tagging.stack.then_some("stack")];
-            job.prepend(marks.into_iter().flatten().map(|mark| format!("{prefix}{mark}")));
-        }
-        Some(_) => {}
-        None => {
-            ensure!(
-                !(tagging.globals && job.has_prefix("-plugin-opt=")),
-                "only lld can link -flto code with tagged globals; use it, or add -fno-sanitize=memtag-globals"
-            );
-            inputs::edit_objects(&mut job, build.scratch, gnu::adapt_object)?;
-        }
+    let lld_prefix = lld_flag_prefix(&job);
+    if let Some(prefix) = lld_prefix.filter(|_| tagging.any()) {
+        let mode = if build.request.mode == Mode::Sync { "mode=sync" } else { "mode=async" };
+        let marks = [Some(mode), tagging.heap.then_some("heap"), tagging.stack.then_some("stack")];
+        job.prepend(marks.into_iter().flatten().map(|mark| format!("{prefix}{mark}")));
+    }
+    // lld crashes if it has to keep the relocations of a list of tagged globals.
+    if lld_prefix.is_none() || ["-q", "--emit-relocs", "-emit-relocs"].iter().any(|flag| job.has(flag)) {
+        ensure!(
+            !(tagging.globals && job.has_prefix("-plugin-opt=")),
+            "only lld can link -flto code with tagged globals, and not with --emit-relocs; \
+             use it so, or add -fno-sanitize=memtag-globals"
+        );
+        inputs::edit_objects(&mut job, build.scratch, gnu::adapt_object)?;
     }
     link_and_edit(&job, build, |file| {
-        let has_tagged_globals = marks::settle(file, tagging, build.request.mode)?;
+        let new_size = borders::untag_globals(file, || link_packed(&job, build));
+        let has_tagged_globals = marks::settle(file, tagging, build.request.mode, new_size)?;
         gnu::disguise_descriptors(file, has_tagged_globals);
         Ok(())
     })
 }
 
+/// What lld would make of the job with RELR. The user sees nothing of this link.
+fn link_packed(job: &Job, build: &Build) -> Option<Vec<u8>> {
+    let (mut job, output) = (job.clone(), build.scratch.join("packed"));
+    job.append(["--pack-dyn-relocs=relr", "-Map=/dev/null", "--dependency-file=/dev/null", "-o"]);
+    job.append([&output]);
+    job.execute(build, |command| _ = command.stdout(Stdio::null()).stderr(Stdio::null())).ok()?;
+    fs::read(output).ok()
+}
+
 /// How the linker's flags for marks start, if it is lld. LLVM 23 renames them.
 fn lld_flag_prefix(job: &Job) -> Option<&'static str> {
-    let help = std::process::Command::new(&job.program).arg("--help").output().ok()?.stdout;
+    let help = Command::new(&job.program).arg("--help").output().ok()?.stdout;
     let help = String::from_utf8_lossy(&help);
     let is_lld = help.starts_with("OVERVIEW: lld");
     is_lld.then(|| if help.contains("--android-memtag-mode") { "--android-memtag-" } else { "-zmemtag-" })
