@@ -96,6 +96,14 @@ pub fn fill(layout: &Layout, frame: Frame, area: tls::Area) {
     }
 }
 
+/// The size and alignment of a thread's descriptor with its static TLS. The sanitizers' runtimes ask for them.
+#[unsafe(no_mangle)]
+extern "C" fn _dl_get_tls_static_info(size: &mut usize, alignment: &mut usize) {
+    let read_only = Fields(Pointer::of(&_rtld_global_ro));
+    // SAFETY: `fill` put them there.
+    [*size, *alignment] = LAYOUT.get().map_or([0, 1], |layout| unsafe { read_only.get(layout.static_tls_size) });
+}
+
 /// The CPU for which libc should choose its string functions; 0 is any.
 ///
 /// qemu-aarch64, known by its 512-byte blocks, faults on `DC ZVA` with a tagged pointer. One model's `memset` has none.
