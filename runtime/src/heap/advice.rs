@@ -1,10 +1,10 @@
-//! `madvise`. When the kernel discards a page it drops the tags too, and the block's own pointer would then fault.
+//! `madvise`. When the kernel discards a page it drops the tags too, and the owner's own pointer would then fault.
 
 use super::page_size;
 use super::protect::{self, rounded};
 use super::span::Slot;
 use crate::report::Block;
-use crate::{libc, sys};
+use crate::{libc, settings, sys, thread};
 use core::ffi::c_int;
 use linux_raw_sys::general::{
     __NR_madvise, __NR_rt_sigprocmask, MADV_DONTNEED, MADV_DONTNEED_LOCKED, MADV_FREE, SIG_BLOCK,
@@ -12,7 +12,7 @@ use linux_raw_sys::general::{
 use memtag_mte::{Address, Pointer, Tag};
 use rustix::mm::{MprotectFlags, mprotect};
 
-/// libc's `madvise`, which leaves a block with its tags and canaries.
+/// libc's `madvise`, which leaves a block with its tags and canaries, and a variable with its tag.
 ///
 /// # Safety
 /// As for libc's.
@@ -21,18 +21,32 @@ pub unsafe extern "C" fn madvise(start: Pointer, length: usize, advice: c_int) -
     let discards = [MADV_DONTNEED, MADV_DONTNEED_LOCKED, MADV_FREE].contains(&(advice as u32));
     let slot = Slot::holding(start.address()).filter(|_| discards);
     let live = slot.and_then(|slot| Some((slot, slot.block(0).filter(|block| block.live)?)));
+    let variable = settings().checks.filter(|_| discards && live.is_none() && is_tagged_variable(start));
     // MADV_FREE discards at some later time. Doing it at once is allowed, and can be mended.
-    let advice = if live.is_some() && advice as u32 == MADV_FREE { MADV_DONTNEED as c_int } else { advice };
+    let will_mend = live.is_some() || variable.is_some();
+    let advice = if will_mend && advice as u32 == MADV_FREE { MADV_DONTNEED as c_int } else { advice };
     // SAFETY: passed on from the caller.
     if let Err(error) = unsafe { sys::syscall(__NR_madvise, [start.address().get(), length, advice as usize]) } {
         libc::set_errno(error);
         return -1;
     }
+    let pages = start.address()..(start.address() + length).align_up(page_size());
     if let Some((slot, block)) = live {
         // SAFETY: the program owns the block.
-        unsafe { mend(slot, &block, start.address(), (start.address() + length).align_up(page_size())) };
+        unsafe { mend(slot, &block, pages.start, pages.end) };
+    } else if let Some((mte, _)) = variable {
+        for page in (pages.start.get()..pages.end.get()).step_by(page_size()).map(Address::new) {
+            // SAFETY: the program owns the page, or it could not discard it.
+            unsafe { while_writable(page, || protect::store_tags(mte, page.with_tag(start.tag()), page_size())) };
+        }
     }
     0
+}
+
+/// Whether `pointer` leads to a tagged global or local, rather than to memory that the program tags by itself.
+fn is_tagged_variable(pointer: Pointer) -> bool {
+    let is_local = thread::current().stacks.own.range().contains(&pointer.address());
+    pointer.tag() != Tag::ZERO && (is_local || settings().host.module_at(pointer.address()).is_some())
 }
 
 /// Restores what protected the discarded pages `from..to` of a block.
