@@ -16,6 +16,10 @@ CARGO := scripts/cargo
 export CARGO_TARGET_DIR := target
 TARGET := aarch64-unknown-linux-gnu
 CROSS := --profile loader --target $(TARGET) -Zbuild-std=core,alloc -Zbuild-std-features=compiler-builtins-mem
+# The loader is plain Armv8.0, and outlined atomics would need libc to choose their instructions. Unwind tables are left
+# out for size: debuggers have the debug information, and the assembly that a program unwinds through has its own.
+# These flags are not in Cargo's configuration, where on an AArch64 machine they would reach the tools too.
+CROSS_FLAGS := -Crelocation-model=pic -Ctarget-feature=-outline-atomics -Cforce-unwind-tables=no -Zlocation-detail=none
 LLD = $(firstword $(shell for name in ld.lld-22 ld.lld-19 ld.lld-21 ld.lld-20 ld.lld; do command -v $$name || :; done))
 
 # These build only for AArch64. All other crates build for the host.
@@ -24,7 +28,7 @@ HOST_CRATES := --workspace $(addprefix --exclude ,$(TARGET_CRATES))
 TOOLS := memtag-cc memtag-c++ memtag-run
 SCRIPTS := .ci/run examples/demo fuzz/run tests/slow/installation tests/slow/projects $(wildcard scripts/*)
 
-sources = Cargo.toml Cargo.lock .cargo/config.toml $(shell find $(1) -type f)
+sources = Cargo.toml Cargo.lock $(shell find $(1) -type f)
 
 .PHONY: all loader tools demo test test-slow fuzz lint bench install uninstall dist clean
 .DELETE_ON_ERROR:
@@ -35,10 +39,11 @@ all: tools loader
 loader: build/lib/ld-memtag.so
 tools: $(addprefix build/bin/,$(TOOLS))
 
-# RUSTC_BOOTSTRAP admits -Zbuild-std. The source itself is stable Rust. RUSTFLAGS would hide .cargo/config.toml.
-build/lib/ld-memtag.so: $(call sources,elf linker-script loader mte options runtime)
+# RUSTC_BOOTSTRAP admits -Zbuild-std. The source itself is stable Rust.
+# Warnings are left to `make lint`: rustc would repeat one about the outlined atomics for each crate.
+build/lib/ld-memtag.so: Makefile $(call sources,elf linker-script loader mte options runtime)
 	@scripts/setup
-	env -u RUSTFLAGS RUSTC_BOOTSTRAP=1 $(CARGO) build $(CROSS) -p ld-memtag
+	RUSTC_BOOTSTRAP=1 RUSTFLAGS='$(CROSS_FLAGS) -Awarnings' $(CARGO) build $(CROSS) -p ld-memtag
 	@mkdir -p $(@D)
 	$(LLD) @linker-script/link.args target/$(TARGET)/loader/libld_memtag.a -o $@
 
