@@ -2,7 +2,7 @@
 
 use crate::files::open::{Identity, open_any};
 use crate::link::lookup::Definition;
-use crate::namespace::{LIBC, object_at};
+use crate::namespace::{self, LIBC, object_at};
 use crate::object::{Object, Role};
 use core::ffi::CStr;
 use core::ops::Range;
@@ -22,13 +22,18 @@ impl Host for Loader {
         Some(definition.target().ok()?.resolve().address())
     }
 
+    fn epoch(&self) -> usize {
+        namespace::epoch()
+    }
+
     fn module_at(&self, address: Address) -> Option<Module<'_>> {
-        let Object { path, mapping, .. } = object_at(address)?;
+        let Object { path, mapping, epoch, .. } = object_at(address)?;
         Some(Module {
             path: path.to_bytes(),
             bias: mapping.at(Vaddr(0)),
             build_id: sections::build_id(mapping).unwrap_or_default(),
             unwind_index: mapping.segments().find(PT_GNU_EH_FRAME).map(|index| mapping.at(Vaddr(index.p_vaddr))),
+            epoch: *epoch,
         })
     }
 

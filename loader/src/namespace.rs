@@ -8,6 +8,7 @@ use crate::directory::Directory;
 use crate::object::{Loaded, MAX_OBJECTS, Object, Role, Set};
 use crate::{glibc, tls};
 use alloc::{boxed::Box, vec::Vec};
+use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use memtag_elf::{Index, Symbols};
 use memtag_mte::Address;
 use rustix_futex_sync::OnceLock;
@@ -27,6 +28,8 @@ pub static PROGRAM: OnceLock<Loaded> = OnceLock::new();
 pub static LOADER: OnceLock<Loaded> = OnceLock::new();
 pub static LIBC: OnceLock<Loaded> = OnceLock::new();
 pub static VDSO: OnceLock<Loaded> = OnceLock::new();
+
+static EPOCH: AtomicUsize = AtomicUsize::new(0);
 
 pub struct Namespace {
     /// In the order of loading.
@@ -49,6 +52,11 @@ pub fn program() -> Loaded {
 
 pub fn loader() -> Loaded {
     LOADER.get().expect("the loader is added before any library")
+}
+
+/// How often objects have been removed.
+pub fn epoch() -> usize {
+    EPOCH.load(Relaxed)
 }
 
 /// A copy of the list, to work through while the namespace may change.
@@ -155,6 +163,7 @@ impl Namespace {
 
     /// Forgets objects altogether.
     pub fn remove(&mut self, gone: &Set) {
+        EPOCH.fetch_add(1, Relaxed);
         self.hide(gone);
         self.objects.iter().filter(|object| gone.contains(object)).for_each(|object| self.roots[object.id] = None);
         self.objects.retain(|object| !gone.contains(object));

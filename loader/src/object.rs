@@ -54,6 +54,8 @@ pub struct Object {
     pub role: Role,
     /// Below [`MAX_OBJECTS`], and unique among the objects now loaded.
     pub id: usize,
+    /// The [`crate::namespace::epoch`] in which it was loaded.
+    pub epoch: usize,
     /// The path that it was opened by.
     pub path: CString,
     /// Unknown for what the kernel mapped.
@@ -126,6 +128,7 @@ impl Object {
             extent: mapping.segments().span(),
             role: if is_libc { Role::Libc } else { role },
             id: 0,
+            epoch: crate::namespace::epoch(),
             identity: None,
             searched_as: None,
             search_paths: Paths::new(&path, &dynamic, &origin, parent)?,

@@ -16,6 +16,8 @@ pub struct Module<'a> {
     pub build_id: &'a [u8],
     /// Where its `PT_GNU_EH_FRAME` segment is.
     pub unwind_index: Option<Address>,
+    /// The [`Host::epoch`] in which it was loaded.
+    pub epoch: usize,
 }
 
 /// A function or a variable.
@@ -33,6 +35,9 @@ pub struct Symbol<'a> {
 pub trait Host: Sync {
     /// libc's own definition of a function, even of one that the runtime replaces.
     fn libc_function(&self, name: &CStr) -> Option<Address>;
+
+    /// How often modules have been unloaded. An address from an earlier epoch says nothing about a later module.
+    fn epoch(&self) -> usize;
 
     /// The module that `address` lies in.
     fn module_at(&self, address: Address) -> Option<Module<'_>>;

@@ -78,11 +78,13 @@ impl Arena {
 pub(super) struct Backtrace {
     frames: [usize; DEPTH],
     depth: usize,
+    /// For a recalled one, the loader's epoch when it was captured.
+    epoch: usize,
 }
 
 impl Default for Backtrace {
     fn default() -> Self {
-        Self { frames: [0; DEPTH], depth: 0 }
+        Self { frames: [0; DEPTH], depth: 0, epoch: usize::MAX }
     }
 }
 
@@ -122,6 +124,11 @@ impl Backtrace {
         all.skip_while(move |&pc| runtime.is_some() && module_bias(pc) == runtime)
     }
 
+    /// Whether the module now at `pc` came later, and took the place of the one that the frame was in.
+    pub fn is_outdated(&self, pc: Address) -> bool {
+        settings().host.module_at(pc).is_some_and(|module| module.epoch > self.epoch)
+    }
+
     /// The place to blame: the innermost frame outside libc, whose routines only do as they are told.
     pub fn place(&self) -> Address {
         let libc = settings().host.libc_function(c"abort").and_then(module_bias);
@@ -136,18 +143,18 @@ fn module_bias(address: Address) -> Option<Address> {
 
 /// Records the calling thread's number and backtrace. 0 means that there was no room.
 pub fn capture() -> u32 {
-    let Backtrace { frames, depth } = &Backtrace::of_callers();
+    let Backtrace { frames, depth, .. } = &Backtrace::of_callers();
     // Threads that run the same code share the frames.
-    let thread = thread::current().number as usize;
-    let store = |arena: &Arena| arena.intern(&[thread, arena.intern(frames.get(..*depth)?)? as usize]);
+    let (thread, epoch) = (thread::current().number as usize, settings().host.epoch());
+    let store = |arena: &Arena| arena.intern(&[thread, epoch, arena.intern(frames.get(..*depth)?)? as usize]);
     Arena::get().and_then(store).unwrap_or(0)
 }
 
 /// The thread's number and the backtrace that [`capture`] recorded as `id`.
 pub(super) fn recall(id: u32) -> Option<(usize, Backtrace)> {
     let arena = (id != 0).then(Arena::get)??;
-    let ([thread, frames], _) = arena.list(id)? else { return None };
-    let mut backtrace = Backtrace::default();
+    let ([thread, epoch, frames], _) = arena.list(id)? else { return None };
+    let mut backtrace = Backtrace { epoch: epoch.load(Relaxed), ..Backtrace::default() };
     for pc in arena.list(frames.load(Relaxed) as u32)?.0 {
         backtrace.push(Address::new(pc.load(Relaxed)));
     }

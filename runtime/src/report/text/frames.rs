@@ -11,7 +11,12 @@ impl Report {
     pub fn backtrace(&mut self, backtrace: &Backtrace) {
         let mut number = 0;
         for pc in backtrace.frames() {
-            self.frame(pc, &mut number);
+            if backtrace.is_outdated(pc) {
+                say!(self.out, "    #{} {} (<unknown module>)\n", number, pc);
+                number += 1;
+            } else {
+                self.frame(pc, &mut number);
+            }
         }
         self.out.text("\n");
     }
