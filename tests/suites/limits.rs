@@ -1,5 +1,6 @@
 //! Graphs of libraries, from tangled to very long; odd layouts; and a kernel that says no.
 
+use crate::compiler::Folder;
 use crate::patch::*;
 use crate::specimens::{SLOTS, built};
 use anyhow::{Context, Result};
@@ -17,6 +18,7 @@ pub fn trials() -> Vec<Trial> {
         a_cycle_loads,
         a_chain_of_1000_loads,
         too_many_objects_are_refused,
+        too_many_folders_are_refused,
         zeros_may_share_a_read_only_page,
         failing_system_calls_are_explained,
         bookkeeping_runs_out,
@@ -111,6 +113,17 @@ fn too_many_objects_are_refused() -> Result<()> {
     let outcome = Run::new(built("opener")?).folder(&folder).args(["./0"]).outcome();
     std::fs::remove_dir_all(folder)?;
     outcome?.succeeded()?.stdout_matches("./{n}: more than 8192 objects would be loaded\nsound\n")?;
+    Ok(())
+}
+
+/// Each list is within the limit, but a library inherits the program's.
+fn too_many_folders_are_refused() -> Result<()> {
+    let folder = Folder(scratch("limits/folders")?);
+    folder.sh(r#"link() { memtag-cc -xc - -Wl,--disable-new-dtags,-rpath,"$PWD:$(seq -s: $1 $2)" $3; }
+        link 1 1100 '-shared -o libwide.so' </dev/null
+        echo 'int main(void) {}' | link 2001 3100 '-L. -lwide'"#)?;
+    let outcome = Run::new(folder.0.join("a.out")).outcome()?;
+    outcome.exited(127)?.stderr_matches("ld-memtag: {*}/libwide.so: more than 2048 folders in one search path\n")?;
     Ok(())
 }
 

@@ -12,6 +12,7 @@ use rustix::fs::{self, CWD};
 
 const PATH_MAX: usize = 4096;
 const MAX_FOLDERS: usize = 2048;
+const TOO_MANY_FOLDERS: memtag_elf::Error = memtag_elf::Error("more than 2048 folders in one search path");
 
 pub type Folders = Vec<Vec<u8>>;
 
@@ -72,7 +73,7 @@ impl Origin {
     /// The folders of a list. An empty item is the working folder, but an empty list is no folder at all.
     pub fn folders(&self, list: &[u8], separators: &[u8]) -> memtag_elf::Result<Folders> {
         if text::split(list, separators).nth(MAX_FOLDERS).is_some() {
-            return Err(memtag_elf::Error("more than 2048 folders in one search path"));
+            return Err(TOO_MANY_FOLDERS);
         }
         let mut folders = Folders::new();
         for mut folder in
@@ -81,17 +82,18 @@ impl Origin {
             while folder.len() > 1 && folder.ends_with(b"/") {
                 folder.pop();
             }
-            add(&mut folders, &folder);
+            add(&mut folders, &folder)?;
         }
         Ok(folders)
     }
 }
 
 /// Appends a folder that is not in the list yet.
-pub fn add(folders: &mut Folders, folder: &[u8]) {
+pub fn add(folders: &mut Folders, folder: &[u8]) -> memtag_elf::Result<()> {
     if !folders.iter().any(|listed| listed == folder) {
         folders.push(folder.into());
     }
+    if folders.len() > MAX_FOLDERS { Err(TOO_MANY_FOLDERS) } else { Ok(()) }
 }
 
 /// What follows `NAME` or `{NAME}` at the start of `text`.

@@ -59,7 +59,9 @@ impl Paths {
         let folders =
             |list: Option<&CStr>| origin.folders(list.filter(|_| !inhibited).unwrap_or_default().to_bytes(), b":");
         let mut rpath = folders(dynamic.rpath).in_file(&path)?;
-        parent.iter().flat_map(|parent| &parent.search_paths.rpath).for_each(|folder| paths::add(&mut rpath, folder));
+        for folder in parent.iter().flat_map(|parent| &parent.search_paths.rpath) {
+            paths::add(&mut rpath, folder).in_file(&path)?;
+        }
         Ok(Self { rpath, runpath: folders(dynamic.runpath).in_file(&path)? })
     }
 }
