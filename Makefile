@@ -4,7 +4,7 @@
 # make lint       rustfmt, clippy and shellcheck
 # make bench      figures beside the peers'; ROWS=TEXT chooses rows
 # make fuzz       fuzzes each parser for SECONDS=60
-# make test-slow  real projects with their own tests, and installation from a tarball and from a clone
+# make test-slow  real projects with their own tests, and installation from a tarball and a clone; ALL=1 for the longest
 # make install    into $(DESTDIR)$(PREFIX); `make uninstall` undoes it
 # make dist       a tarball of the source, in build/
 # Each installs the Debian packages that it lacks (scripts/setup).
@@ -71,7 +71,7 @@ test: all
 
 test-slow: all dist
 	@scripts/setup test
-	tests/slow/projects
+	tests/slow/projects $(if $(ALL),all)
 	tests/slow/installation build/ld-memtag-$(VERSION).tar.gz
 
 fuzz: tools
