@@ -3,6 +3,10 @@
 #ifndef _GNU_SOURCE
 #define _GNU_SOURCE
 #endif
+#include <features.h>
+// Built against a newer glibc, `sscanf` would need version 2.38, and these programs must run on 2.36 too.
+#undef __GLIBC_USE_C23_STRTOL
+#define __GLIBC_USE_C23_STRTOL 0
 #include "check.h"
 #include <dirent.h>
 #include <dlfcn.h>

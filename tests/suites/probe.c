@@ -1,5 +1,5 @@
 // Does what each of its arguments says, in order, so that tests can see how it was started.
-#define _GNU_SOURCE 1
+#include "../programs/loading.h"
 #include <gnu/libc-version.h>
 #include <signal.h>
 #include <stdint.h>

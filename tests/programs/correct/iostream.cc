@@ -1,5 +1,6 @@
-// The C++ library's own start-up, streams and locales.
+// The C++ library's own start-up, streams and locales. Built with GCC 13 or later, it cannot run on Debian 12.
 // optimise: 2
+// glibc: cross debian13
 // stdin: 12 apples
 // stdout: apples: 0x0c
 // oracle: glibc

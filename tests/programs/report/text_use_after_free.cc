@@ -1,4 +1,4 @@
-// The whole text of a report.
+// The whole text of a report. Whether `operator delete` has a frame depends on how libstdc++ was built.
 // pinned: stderr
 // signal: SIGSEGV
 // options: traces=1
