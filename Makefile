@@ -1,10 +1,10 @@
 # make            the loader and the tools, in build/
 # make demo       three overflows, each stopped and explained
 # make test       all tests; FILTER=TEXT runs only the suites' tests whose names contain TEXT
-# make lint       rustfmt, clippy and shellcheck
+# make lint       rustfmt, clippy, shellcheck, and the direction of imports
 # make bench      figures beside the peers'; ROWS=TEXT chooses rows
 # make fuzz       fuzzes each parser for SECONDS=60
-# make test-slow  real projects with their own tests, and installation from a tarball and a clone; ALL=1 for the longest
+# make test-slow  the scripts in tests/slow, or those whose names contain FILTER; ALL=1 adds the longest tests
 # make install    into $(DESTDIR)$(PREFIX); `make uninstall` undoes it
 # make dist       a tarball of the source, in build/
 # Each installs the Debian packages that it lacks (scripts/setup).
@@ -26,7 +26,8 @@ LLD = $(firstword $(shell for name in ld.lld-22 ld.lld-19 ld.lld-21 ld.lld-20 ld
 TARGET_CRATES := ld-memtag memtag-mte memtag-runtime
 HOST_CRATES := --workspace $(addprefix --exclude ,$(TARGET_CRATES))
 TOOLS := memtag-cc memtag-c++ memtag-run
-SCRIPTS := .ci/run examples/demo fuzz/run tests/slow/installation tests/slow/projects $(wildcard scripts/*)
+SLOW_TESTS := $(shell find tests/slow -maxdepth 1 -type f -executable | sort)
+SCRIPTS := .ci/run examples/demo fuzz/run $(SLOW_TESTS) $(wildcard scripts/* tests/slow/*.sh)
 
 sources = Cargo.toml Cargo.lock $(shell find $(1) -type f)
 
@@ -71,8 +72,9 @@ test: all
 
 test-slow: all dist
 	@scripts/setup test
-	tests/slow/projects $(if $(ALL),all)
-	tests/slow/installation build/ld-memtag-$(VERSION).tar.gz
+	set -e; for test in $(foreach test,$(SLOW_TESTS),$(if $(findstring $(or $(FILTER),/),$(test)),$(test))); do \
+	    ALL=$(ALL) TARBALL=build/ld-memtag-$(VERSION).tar.gz $$test; \
+	done
 
 fuzz: tools
 	@scripts/setup fuzz
