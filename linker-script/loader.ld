@@ -1,6 +1,6 @@
 /* Additions to the linker's own layout. */
 
-/* Where entry.rs finds the loader's relocations. */
+/* Where start/entry.rs finds the loader's relocations. */
 SECTIONS {
   .relr.dyn : {
     HIDDEN(__relr_start = .);
@@ -15,7 +15,7 @@ SECTIONS {
     *(.text.*6report7signals6action* .text.*13libc_function*) /* Start-up does run these. */
     *(.text.unlikely.*4core* .text.*4core3fmt* .text.*4core3str*)
     *(.text.*memtag_runtime4heap* .text.malloc* .text.?alloc .text.realloc .text.free .text.madvise)
-    *(.text.*memtag_runtime5stack* .text.*ld_memtag5dlfcn* .text.*ld_memtag4host* .text.*memtag_runtime6report*)
+    *(.text.*memtag_runtime5stack* .text.*ld_memtag5dlfcn* .text.*ld_memtag5start4host* .text.*memtag_runtime6report*)
   }
 } INSERT AFTER .text;
 

@@ -1,6 +1,6 @@
 //! Numbers, arrays and strings out of untrusted bytes.
 
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 use core::ffi::CStr;
 use plain::Plain;
 

@@ -1,15 +1,21 @@
 //! `/etc/ld.so.cache`, in which `ldconfig` lists the system's libraries.
 
-use crate::Strings;
-use crate::bytes::{u32_at, u64_at};
+use crate::bytes::{Strings, u32_at, u64_at};
 use core::cmp::Ordering;
 use core::ffi::CStr;
 
 const MAGIC: &[u8] = b"glibc-ld.so.cache1.1";
 /// A table in an older format may come first.
 const OLD_MAGIC: &[u8] = b"ld.so-1.7.0";
+const OLD_HEADER_SIZE: usize = 16;
+const OLD_ENTRY_SIZE: usize = 12;
 const HEADER_SIZE: usize = 48;
 const ENTRY_SIZE: usize = 24;
+// The fields of an entry.
+const FLAGS: usize = 0;
+const NAME: usize = 4;
+const PATH: usize = 8;
+const CAPABILITIES: usize = 16;
 /// An entry's flags: an ELF library for glibc, on 64-bit Arm.
 const AARCH64_LIBRARY: u32 = 0x0a03;
 
@@ -24,7 +30,8 @@ impl<'a> Cache<'a> {
     /// Reads the header. A damaged cache is no cache: the search goes on without it.
     pub fn parse(mut file: &'a [u8]) -> Option<Self> {
         if file.starts_with(OLD_MAGIC) {
-            file = file.get((16 + u32_at(file, 12)? as usize * 12).next_multiple_of(8)..)?;
+            let count = u32_at(file, OLD_HEADER_SIZE - 4)? as usize;
+            file = file.get((OLD_HEADER_SIZE + count * OLD_ENTRY_SIZE).next_multiple_of(8)..)?;
         }
         let count = u32_at(file.strip_prefix(MAGIC)?, 0)? as usize;
         Some(Self { entries: file.get(HEADER_SIZE..)?.as_chunks().0.get(..count)?, strings: Strings(file) })
@@ -32,19 +39,21 @@ impl<'a> Cache<'a> {
 
     /// The path of the AArch64 library called `name`.
     pub fn find(&self, name: &[u8]) -> Option<&'a CStr> {
-        let string = |entry: &[u8], field| self.strings.get(u32_at(entry, field)?.into()).ok();
-        let key = |entry: &[u8]| self.strings.0.get(u32_at(entry, 4)? as usize..);
+        let key = |entry: &[u8]| self.strings.0.get(u32_at(entry, NAME)? as usize..);
         let order = |entry: &[u8]| compare(key(entry).unwrap_or_default(), name);
         let first = self.entries.partition_point(|entry| order(entry).is_gt());
         let mut named = self.entries[first..].iter().map(|entry| &entry[..]).take_while(|entry| order(entry).is_eq());
         // An entry with hardware capabilities is a variant for particular CPUs; the plain one follows it.
-        string(named.find(|entry| u32_at(entry, 0) == Some(AARCH64_LIBRARY) && u64_at(entry, 16) == Some(0))?, 8)
+        let plain = named
+            .find(|entry| u32_at(entry, FLAGS) == Some(AARCH64_LIBRARY) && u64_at(entry, CAPABILITIES) == Some(0))?;
+        self.strings.get(u32_at(plain, PATH)?.into()).ok()
     }
 }
 
 /// `ldconfig`'s order: runs of digits compare as numbers, and come after any other character. A NUL ends a name.
 fn compare(mut left: &[u8], mut right: &[u8]) -> Ordering {
     loop {
+        // Most of a name is letters, which need no more than a look.
         while let ([one, left_rest @ ..], [other, right_rest @ ..]) = (left, right)
             && one == other
             && *one > b'9'

@@ -1,10 +1,17 @@
 //! The dynamic section: the index to everything else that a loader needs.
 
+use crate::address::Vaddr;
+use crate::bytes::{self, Strings};
+use crate::error::{Error, Result, ensure};
 use crate::hash::Table;
-use crate::memtag::{self, Marks};
+use crate::image::Image;
+use crate::memtag::Marks;
+use crate::relocations::Rela;
+use crate::symbols::Symbols;
+use crate::values::Values;
 use crate::versions::Versions;
-use crate::{Error, Image, Rela, Result, Strings, Symbols, Vaddr, bytes, ensure};
 use core::ffi::CStr;
+use core::ops::Range;
 use goblin::elf::dynamic::dyn64::Dyn;
 use goblin::elf::dynamic::*;
 use goblin::elf::program_header::{PF_W, PF_X, PT_DYNAMIC};
@@ -15,6 +22,8 @@ const DT_RELRENT: u64 = 37;
 const DT_AARCH64_VARIANT_PCS: u64 = 0x7000_0005;
 const DT_AUXILIARY: u64 = 0x7fff_fffd;
 const DT_FILTER: u64 = 0x7fff_ffff;
+/// The bytes of the GOT before the PLT's first slot.
+const GOT_RESERVED: u64 = 24;
 
 /// An object's constructors, or its destructors.
 #[derive(Clone, Copy, Default)]
@@ -63,54 +72,6 @@ pub struct Dynamic<'a> {
     pub memtag: Marks<'a>,
 }
 
-/// The entries' values by tag, for the three runs of tags that matter here.
-pub(crate) struct Values<'e> {
-    entries: &'e [Dyn],
-    /// For each slot, the entry's position plus one.
-    positions: [u16; 128],
-}
-
-impl<'e> Values<'e> {
-    #[inline(never)]
-    fn new(entries: &'e [Dyn]) -> Self {
-        let mut positions = [0; 128];
-        for (position, entry) in (1..=u16::MAX).zip(entries) {
-            if let Some(slot) = Self::slot(entry.d_tag) {
-                positions[slot] = position;
-            }
-        }
-        Self { entries, positions }
-    }
-
-    fn slot(tag: u64) -> Option<usize> {
-        match tag {
-            0..63 => Some(tag as usize),
-            DT_GNU_HASH => Some(63),
-            DT_VERSYM..0x7000_0030 => Some((tag - DT_VERSYM) as usize + 64),
-            _ => None,
-        }
-    }
-
-    #[inline(never)]
-    pub fn get(&self, tag: u64) -> Option<u64> {
-        self.entries.get(usize::from(self.positions[Self::slot(tag)?]).wrapping_sub(1)).map(|entry| entry.d_val)
-    }
-
-    /// The array whose address and size two entries give. One without the other is `None`.
-    pub fn array<'a, T: plain::Plain>(&self, image: &impl Image<'a>, address: u64, size: u64) -> Option<&'a [T]> {
-        match (self.get(address), self.get(size)) {
-            (Some(address), Some(size)) => image.array(Vaddr(address), size),
-            (None, None | Some(0)) => Some(&[]),
-            _ => None,
-        }
-    }
-
-    /// The bytes from where an entry points to the end of that segment, for a table that states no size.
-    pub fn table<'a>(&self, image: &impl Image<'a>, tag: u64, outside: &'static str) -> Result<Option<&'a [u8]>> {
-        self.get(tag).map(|address| image.bytes_from(Vaddr(address)).ok_or(Error(outside))).transpose()
-    }
-}
-
 impl<'a> Dynamic<'a> {
     /// Reads and checks the dynamic section.
     pub fn parse(image: &impl Image<'a>) -> Result<Self> {
@@ -130,7 +91,10 @@ impl<'a> Dynamic<'a> {
             relocations,
             plt_relocations,
             packed_relocations,
-            plt_got: values.get(DT_PLTGOT).map(Vaddr).filter(|&got| image.segments().holding(got, 24, PF_W).is_some()),
+            plt_got: values
+                .get(DT_PLTGOT)
+                .map(Vaddr)
+                .filter(|&got| image.segments().holding(got, GOT_RESERVED, PF_W).is_some()),
             preinit: functions(image, &values, None, DT_PREINIT_ARRAY, DT_PREINIT_ARRAYSZ)?,
             init: functions(image, &values, values.get(DT_INIT), DT_INIT_ARRAY, DT_INIT_ARRAYSZ)?,
             fini: functions(image, &values, values.get(DT_FINI), DT_FINI_ARRAY, DT_FINI_ARRAYSZ)?,
@@ -145,8 +109,18 @@ impl<'a> Dynamic<'a> {
         if dynamic.flags_1 & DF_1_NOW != 0 {
             dynamic.flags |= DF_BIND_NOW;
         }
-        memtag::check_globals(image.segments(), &dynamic, &values)?;
+        if dynamic.memtag.has_globals() {
+            dynamic.memtag.check_globals(image.segments(), &values, dynamic.pointer_tables())?;
+        }
         Ok(dynamic)
+    }
+
+    /// The arrays of constructors and destructors, and the PLT's part of the GOT. One that is missing is empty.
+    fn pointer_tables(&self) -> [Range<Vaddr>; 4] {
+        let sized = |start: Vaddr, size: u64| start..Vaddr(start.0.saturating_add(size));
+        let array = |functions: Functions| sized(functions.array, 8 * functions.count as u64);
+        let got = self.plt_got.map(|got| sized(got, GOT_RESERVED + 8 * self.plt_relocations.len() as u64));
+        [array(self.preinit), array(self.init), array(self.fini), got.unwrap_or_default()]
     }
 
     /// The libraries that it needs, in order.

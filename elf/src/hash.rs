@@ -1,7 +1,9 @@
 //! The GNU and System V hash tables, which narrow a name down to a few symbols.
 
-use crate::dynamic::Values;
-use crate::{Error, Image, Result, Strings, bytes};
+use crate::bytes::{self, Strings};
+use crate::error::{Error, Result};
+use crate::image::Image;
+use crate::values::Values;
 use goblin::elf::dynamic::{DT_GNU_HASH, DT_HASH};
 
 /// A symbol's name, hashed once for all the objects that are asked for it.
@@ -51,7 +53,8 @@ impl<'a> Name<'a> {
         let rest = strings.0.get(offset as usize..).ok_or(Strings::OUTSIDE)?;
         let (mut hash, mut length) = (SEED, 0);
         for word in rest.as_chunks().0.iter().copied().map(u64::from_le_bytes) {
-            if word.wrapping_sub(ONES) & !word & ONES << 7 != 0 {
+            let has_zero_byte = word.wrapping_sub(ONES) & !word & ONES << 7 != 0;
+            if has_zero_byte {
                 break;
             }
             (hash, length) = (mix_word(hash, word), length + 8);
@@ -124,7 +127,7 @@ pub(crate) struct Candidates<'t, 'a> {
     hash: u32,
     /// 0 at the end.
     next: u32,
-    /// A damaged System V chain may be a circle.
+    /// Counted, since a damaged System V chain may be a circle.
     steps: usize,
 }
 
@@ -139,6 +142,7 @@ impl Iterator for Candidates<'_, '_> {
                 Table::Gnu(table) => {
                     let stored = *table.hashes.get(index.wrapping_sub(table.first) as usize)?;
                     self.next = if stored & 1 == 0 { index.wrapping_add(1) } else { 0 };
+                    // The hashes must agree in all but the lowest bit.
                     if stored ^ self.hash > 1 {
                         continue;
                     }

@@ -1,6 +1,8 @@
 //! The file header.
 
-use crate::{Error, ProgramHeader, Result, Vaddr, ensure};
+use crate::address::Vaddr;
+use crate::error::{Error, Result, ensure};
+use crate::segments::ProgramHeader;
 use core::ops::Range;
 use goblin::elf::header::{self, header64};
 

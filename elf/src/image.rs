@@ -1,20 +1,11 @@
 //! An object's contents, addressed as the linker addressed them.
 
-use crate::{Error, Header, ProgramHeader, Result, Segments, bytes};
+use crate::address::Vaddr;
+use crate::bytes;
+use crate::error::{Error, Result};
+use crate::header::Header;
+use crate::segments::{ProgramHeader, Segments};
 use plain::Plain;
-
-/// A link-time address. Adding the object's load bias makes it a run-time one.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-#[repr(transparent)]
-pub struct Vaddr(pub u64);
-
-impl Vaddr {
-    /// The address `bytes` further on. It wraps, and a wrapped address lies in no segment.
-    #[must_use]
-    pub const fn offset(self, bytes: i64) -> Self {
-        Self(self.0.wrapping_add_signed(bytes))
-    }
-}
 
 /// Where an object's bytes are.
 pub trait Image<'a> {

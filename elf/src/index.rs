@@ -3,7 +3,7 @@
 //! Without it a lookup asks each object in turn, so start-up grows with the square of the number of libraries. It is
 //! built from the hashes that GNU hash tables store, without reading a name.
 
-use crate::Symbols;
+use crate::symbols::Symbols;
 use alloc::{vec, vec::Vec};
 
 /// With fewer objects than this, asking each is cheaper than building an index.

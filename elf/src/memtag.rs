@@ -1,7 +1,10 @@
 //! The Memtag ABI's dynamic entries, and the descriptors of tagged globals.
 
-use crate::dynamic::Values;
-use crate::{Dynamic, Error, Image, MAX_ADDRESS, Result, Segments, Vaddr, ensure, extent};
+use crate::address::Vaddr;
+use crate::error::{Error, Result, ensure};
+use crate::image::Image;
+use crate::segments::{MAX_ADDRESS, Segments, extent};
+use crate::values::Values;
 use alloc::vec::Vec;
 use core::ops::Range;
 use goblin::elf::dynamic::*;
@@ -64,6 +67,41 @@ impl<'a> Marks<'a> {
     /// Its tagged globals by ascending address, each known to lie in its own writable data.
     pub fn globals(&self) -> impl Iterator<Item = Global> + use<'a> {
         Checked(Descriptors::new(self.descriptors))
+    }
+
+    /// Checks that every global lies in writable data, clear of what is read through untagged pointers.
+    #[inline(never)]
+    pub(crate) fn check_globals(
+        &self,
+        segments: Segments,
+        values: &Values,
+        pointer_tables: [Range<Vaddr>; 4],
+    ) -> Result<()> {
+        let is_read = |kind| matches!(kind, PT_DYNAMIC | PT_TLS | PT_PHDR | PT_GNU_EH_FRAME | PT_GNU_PROPERTY);
+        let headers = segments.all().iter().filter(|header| is_read(header.p_type));
+        let contents =
+            headers.map(|header| Vaddr(header.p_vaddr)..Vaddr(header.p_vaddr.saturating_add(header.p_filesz)));
+        let reserved: Vec<Range<Vaddr>> = contents.chain(pointer_tables).collect();
+        // These have no stated end, or are read at any later time, so they may not even share a segment with globals.
+        let tables =
+            [DT_SYMTAB, DT_STRTAB, DT_HASH, DT_GNU_HASH, DT_VERSYM, DT_RELA, DT_JMPREL, DT_AARCH64_MEMTAG_GLOBALS];
+
+        // The stretch of plain data that held the previous global. Most globals lie in it too.
+        let mut clear = Vaddr(0)..Vaddr(0);
+        for global in Descriptors::new(self.descriptors) {
+            let Global { start, size } = global?;
+            let end = Vaddr(start.0 + size);
+            if end > clear.end {
+                let segment = segments.holding(start, size, PF_R | PF_W).map(extent);
+                clear = segment.ok_or(Error("a tagged global lies outside the object's writable data"))?;
+                let holds_table =
+                    tables.iter().filter_map(|&tag| values.get(tag)).any(|table| clear.contains(&Vaddr(table)));
+                let ahead = reserved.iter().filter(|range| !range.is_empty() && range.end > start);
+                clear.end = ahead.map(|range| range.start).fold(clear.end, Vaddr::min);
+                ensure(end <= clear.end && !holds_table, "a tagged global covers one of the loader's tables")?;
+            }
+        }
+        Ok(())
     }
 }
 
@@ -152,7 +190,7 @@ impl Iterator for Descriptors<'_> {
     }
 }
 
-/// Descriptors that [`check_globals`] has passed, so that only the end of the table fails to decode.
+/// Descriptors that [`Marks::check_globals`] has passed, so that only the end of the table fails to decode.
 struct Checked<'a>(Descriptors<'a>);
 
 impl Iterator for Checked<'_> {
@@ -162,40 +200,4 @@ impl Iterator for Checked<'_> {
     fn next(&mut self) -> Option<Global> {
         self.0.decode()
     }
-}
-
-/// Checks that every global lies in writable data, clear of what the loader and libc read through untagged pointers.
-#[inline(never)]
-pub(crate) fn check_globals(segments: Segments, dynamic: &Dynamic, values: &Values) -> Result<()> {
-    if !dynamic.memtag.has_globals() {
-        return Ok(());
-    }
-    let sized = |start: u64, size: u64| Vaddr(start)..Vaddr(start.saturating_add(size));
-    let headers = segments.all().iter();
-    let headers =
-        headers.filter(|h| matches!(h.p_type, PT_DYNAMIC | PT_TLS | PT_PHDR | PT_GNU_EH_FRAME | PT_GNU_PROPERTY));
-    let arrays =
-        [dynamic.preinit, dynamic.init, dynamic.fini].map(|table| sized(table.array.0, table.count as u64 * 8));
-    let got = dynamic.plt_got.map(|got| sized(got.0, 24 + dynamic.plt_relocations.len() as u64 * 8));
-    let reserved: Vec<Range<Vaddr>> =
-        headers.map(|header| sized(header.p_vaddr, header.p_filesz)).chain(arrays).chain(got).collect();
-    // These have no stated end, or are read at any later time, so they may not even share a segment with globals.
-    let tables = [DT_SYMTAB, DT_STRTAB, DT_HASH, DT_GNU_HASH, DT_VERSYM, DT_RELA, DT_JMPREL, DT_AARCH64_MEMTAG_GLOBALS];
-
-    // The stretch of plain data that held the previous global. Most globals lie in it too.
-    let mut clear = Vaddr(0)..Vaddr(0);
-    for global in Descriptors::new(dynamic.memtag.descriptors) {
-        let Global { start, size } = global?;
-        let end = Vaddr(start.0 + size);
-        if end > clear.end {
-            let segment = segments.holding(start, size, PF_R | PF_W).map(extent);
-            clear = segment.ok_or(Error("a tagged global lies outside the object's writable data"))?;
-            let holds_table =
-                tables.iter().filter_map(|&tag| values.get(tag)).any(|table| clear.contains(&Vaddr(table)));
-            let ahead = reserved.iter().filter(|range| !range.is_empty() && range.end > start);
-            clear.end = ahead.map(|range| range.start).fold(clear.end, Vaddr::min);
-            ensure(end <= clear.end && !holds_table, "a tagged global covers one of the loader's tables")?;
-        }
-    }
-    Ok(())
 }

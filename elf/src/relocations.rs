@@ -1,6 +1,6 @@
 //! The two encodings of relocations.
 
-use crate::Vaddr;
+use crate::address::Vaddr;
 pub use goblin::elf::reloc::reloc64::Rela;
 
 /// The places in a `DT_RELR` table. An even word is a place; an odd one is a bitmap of the 63 words that follow.

@@ -1,6 +1,9 @@
 //! What only reports read: the full symbol table, which is never loaded, and the build id.
 
-use crate::{Image, Strings, Sym, Vaddr, bytes};
+use crate::address::Vaddr;
+use crate::bytes::{self, Strings};
+use crate::image::Image;
+use crate::symbols::Sym;
 use goblin::elf::header::header64::Header;
 use goblin::elf::note::NT_GNU_BUILD_ID;
 use goblin::elf::program_header::PT_NOTE;

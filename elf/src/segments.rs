@@ -1,6 +1,8 @@
 //! Program headers.
 
-use crate::{Result, Vaddr, bytes, ensure};
+use crate::address::Vaddr;
+use crate::bytes;
+use crate::error::{Result, ensure};
 use core::ops::Range;
 pub use goblin::elf::program_header::program_header64::ProgramHeader;
 use goblin::elf::program_header::{PF_R, PF_W, PF_X, PT_GNU_EH_FRAME, PT_GNU_RELRO, PT_LOAD, PT_TLS};

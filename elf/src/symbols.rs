@@ -1,8 +1,10 @@
 //! The dynamic symbol table, and which of its definitions answers a request.
 
-use crate::hash::Table;
-use crate::versions::{HIDDEN, Versions};
-use crate::{Error, GnuHash, Name, Need, Result, Strings, Vaddr, Version, bytes};
+use crate::address::Vaddr;
+use crate::bytes::{self, Strings};
+use crate::error::{Error, Result};
+use crate::hash::{GnuHash, Name, Table};
+use crate::versions::{HIDDEN, Need, Version, Versions};
 use alloc::borrow::Cow;
 pub use goblin::elf::sym::sym64::Sym;
 use goblin::elf::sym::*;
@@ -109,7 +111,7 @@ impl<'a> Symbols<'a> {
         self.table.get(self.hash.indices()).unwrap_or_default().iter().filter(|symbol| is_definition(symbol, true))
     }
 
-    /// The names of the symbols that it must import. Only an object with a GNU hash table sets them apart.
+    /// The symbols that it must import. Only an object with a GNU hash table sets them apart.
     pub fn imports(&self) -> impl Iterator<Item = Result<Wanted<'a>>> {
         let required =
             |&index: &usize| self.table.get(index).is_some_and(|symbol| st_bind(symbol.st_info) == STB_GLOBAL);

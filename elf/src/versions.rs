@@ -1,8 +1,9 @@
 //! Symbol versions: those that an object defines, and those that it needs.
 
-use crate::bytes::{self, u16_at, u32_at};
-use crate::dynamic::Values;
-use crate::{Error, Image, Result, Strings};
+use crate::bytes::{self, Strings, u16_at, u32_at};
+use crate::error::{Error, Result};
+use crate::image::Image;
+use crate::values::Values;
 use alloc::vec::Vec;
 use goblin::elf::dynamic::{DT_VERDEF, DT_VERNEED, DT_VERSYM};
 

@@ -1,47 +1,39 @@
 //! `ld-memtag.so`: a dynamic loader for AArch64 Linux that implements the Memtag ABI and hosts the stock glibc.
 //!
-//! Read [`start`] first: it is the whole of start-up, in order. The rest follows its phases.
+//! A loader turns a program and the libraries that it names into a running process. It finds and maps each file, binds
+//! every reference to a definition, sets up threads and libc, runs the constructors and jumps to the entry point.
+//! `start/sequence.rs` does that in order, so read it first. `dlopen` takes the same steps later.
 //!
-//! | Module | Job |
+//! The folders are layers. Each imports only from those that are declared before it, and so does each file of a folder.
+//!
+//! | Layer | Job |
 //! |---|---|
-//! | [`entry`], [`process`], [`config`], [`program`] | What the kernel and the user hand us |
-//! | [`files`] | From a name to a mapped file |
-//! | [`object`], [`namespace`], [`directory`], [`load`] | The loaded objects, and the phases that each goes through |
-//! | [`tagging`] | What is tagged, and the tagging of globals |
+//! | [`base`] | What `std` would provide, and the log |
+//! | [`process`] | What the kernel and the user hand us |
+//! | [`files`] | From a library's name to its segments in memory |
+//! | [`memtag`] | The Memtag ABI: what is tagged, tagged globals, tagged stacks |
+//! | [`tls`] | Where thread-local variables lie, and how code finds them |
+//! | [`threads`] | The list of threads, and what the loader keeps for each |
+//! | [`objects`] | A loaded object, made of the parts above; the namespace and its scopes |
 //! | [`link`] | Symbol lookup and relocation |
-//! | [`tls`], [`stacks`] | What each thread gets |
-//! | [`lifetime`] | Constructors and destructors |
-//! | [`dlfcn`] | The same phases at run time, and unloading |
-//! | [`fork`] | Every lock, and the order in which they are taken |
 //! | [`glibc`] | The only code that knows libc's private layout |
-//! | [`debugger`], [`log`], [`listing`], [`host`] | What gdb, the user and the fault reporter are told |
+//! | [`load`] | The phases from a name to a constructed object, and back |
+//! | [`dlfcn`] | `dlopen` and its kin |
+//! | [`start`] | From the kernel's entry to the program's |
 #![no_std]
 
 extern crate alloc;
 
 #[macro_use]
 mod base;
-#[macro_use]
-mod log;
-
-mod config;
-mod debugger;
-mod directory;
-mod dlfcn;
-mod entry;
-mod files;
-mod fork;
-mod glibc;
-mod host;
-mod lifetime;
-mod link;
-mod listing;
-mod load;
-mod namespace;
-mod object;
 mod process;
-mod program;
-mod stacks;
-mod start;
-mod tagging;
+mod files;
+mod memtag;
 mod tls;
+mod threads;
+mod objects;
+mod link;
+mod glibc;
+mod load;
+mod dlfcn;
+mod start;

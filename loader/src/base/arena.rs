@@ -28,7 +28,7 @@ pub struct Arena {
 
 pub static ARENA: Mutex<Arena> = Mutex::new(Arena { free: [0; _], next: 0, end: 0 });
 
-/// The class of a size, and the size of its blocks. There are four classes to each power of two.
+/// The class of a size, and the size of its blocks: 16, 32, 48 and 64 bytes, then four classes to each power of two.
 #[inline(always)]
 const fn class(size: usize) -> (usize, usize) {
     let step = ((size - 1) | 64).ilog2() - 2;

@@ -1,6 +1,7 @@
-//! `memcpy` and `memset`, which `compiler_builtins` does by bytes and words: a seventh of start-up, and most of `realloc`.
+//! `memcpy` and `memset`. Those of `compiler_builtins` go by bytes and words, and would be a seventh of start-up and
+//! most of `realloc`.
 //!
-//! Both cover a range from its two ends with accesses that may overlap, and never step outside it, as tags demand.
+//! Neither steps outside its range, as tags demand. So the last wide access may overlap the one before it.
 
 core::arch::global_asm!(
     ".globl memcpy, memset",

@@ -1,9 +1,10 @@
 //! `dladdr`, `dlinfo` and `_dl_find_object`. Each accepts a tagged address.
 
 use crate::base::error::Result;
-use crate::files::search::{self, Place};
-use crate::object::{Loaded, Role};
-use crate::{glibc, namespace, tls};
+use crate::files::places::Place;
+use crate::objects::{Loaded, Role, namespace};
+use crate::{process, tls};
+use core::cmp::Reverse;
 use core::ffi::{CStr, c_char, c_int};
 use core::mem::MaybeUninit;
 use core::ops::Range;
@@ -30,8 +31,8 @@ pub unsafe fn describe_address(address: Address, extra: *mut Pointer, request: c
     let (symbols, wanted) = (&object.dynamic.symbols, object.mapping.vaddr(address).0);
     let covers = |symbol: &&Sym| wanted.wrapping_sub(symbol.st_value) < symbol.st_size.max(1);
     let is_address = |symbol: &&Sym| st_type(symbol.st_info) != STT_TLS && symbol.st_shndx != SHN_ABS;
-    // Of several aliases, glibc gives the first.
-    let symbol = symbols.definitions().filter(covers).filter(is_address).min_by_key(|symbol| !symbol.st_value);
+    // The one that starts nearest. Of several aliases, glibc gives the first.
+    let symbol = symbols.definitions().filter(covers).filter(is_address).min_by_key(|symbol| Reverse(symbol.st_value));
     let name = symbol.and_then(|symbol| symbols.strings.get(symbol.st_name.into()).ok());
     // SAFETY: the caller vouches for `extra`. `argv` has a first element, if only the null at its end.
     unsafe {
@@ -41,8 +42,8 @@ pub unsafe fn describe_address(address: Address, extra: *mut Pointer, request: c
             _ => {}
         }
         Some(AddressInfo {
-            file: if object.role == Role::Program { *glibc::frame().argv.as_ptr() } else { object.path.as_ptr() },
-            base: object.link_map.span().start,
+            file: if object.role == Role::Program { *process::frame().argv.as_ptr() } else { object.path.as_ptr() },
+            base: object.span.start,
             symbol: name.map_or(core::ptr::null(), CStr::as_ptr),
             symbol_start: symbol.map_or(Pointer::NULL, |symbol| object.pointer_to(Vaddr(symbol.st_value))),
         })
@@ -63,7 +64,7 @@ pub struct FoundObject {
 pub extern "C" fn find_object(pointer: Pointer, result: &mut MaybeUninit<FoundObject>) -> c_int {
     let Some(object) = namespace::object_at(pointer.address()) else { return -1 };
     let table = object.mapping.segments().find(PT_GNU_EH_FRAME).map(|table| object.mapping.at(Vaddr(table.p_vaddr)));
-    let Range { start, end } = object.link_map.span();
+    let Range { start, end } = object.span.clone();
     result.write(FoundObject { flags: 0, start, end, link_map: object, unwind_table: table.unwrap_or_default() });
     0
 }
@@ -116,15 +117,18 @@ struct SearchEntry {
 /// # Safety
 /// `info` is writable, and if `with_names`, for as many bytes as a call without gave.
 unsafe fn list_folders(object: Loaded, info: *mut SearchInfo, with_names: bool) {
-    let mut folders = search::places(object);
+    let mut folders = object.search_paths.places();
     folders.retain(|place| !matches!(place, Place::Cache));
     let entries_size: usize = folders.iter().map(|folder| size_of::<SearchEntry>() + folder.name().len() + 1).sum();
     // SAFETY: the caller vouches for the size, which counts all that is written here.
     unsafe {
         info.write(SearchInfo { size: size_of::<SearchInfo>() + entries_size, count: folders.len() as u32 });
+        if !with_names {
+            return;
+        }
         let entries = info.add(1).cast::<SearchEntry>();
         let mut name = entries.wrapping_add(folders.len()).cast();
-        for (index, folder) in folders.iter().enumerate().filter(|_| with_names) {
+        for (index, folder) in folders.iter().enumerate() {
             entries.add(index).write(SearchEntry { name, flags: 0 });
             name = put_string(name, folder.name());
         }

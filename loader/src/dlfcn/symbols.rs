@@ -1,13 +1,13 @@
 //! `dlsym` and `dlvsym`.
 
-use super::{Text, object_of};
+use super::handles::object_of;
 use crate::base::error::Result;
-use crate::link::lookup::{Definition, undefined};
+use crate::link::definition::Definition;
+use crate::link::lookup::undefined;
 use crate::link::substitute;
-use crate::load::closure;
-use crate::namespace::NAMESPACE;
-use crate::object::{Loaded, Role};
-use crate::tls;
+use crate::link::target::Target;
+use crate::link::thread_local::Variable;
+use crate::objects::{Loaded, NAMESPACE, Role, closure};
 use goblin::elf::sym::STT_TLS;
 use memtag_elf::{Name, Version, Wanted};
 use memtag_mte::Pointer;
@@ -15,9 +15,9 @@ use memtag_mte::Pointer;
 const RTLD_DEFAULT: Pointer = Pointer::NULL;
 const RTLD_NEXT: Pointer = Pointer::new(usize::MAX);
 
-pub fn find(handle: Pointer, name: Text, version: Text, caller: Loaded) -> Result<Definition> {
-    let version = version.get().map(|name| Version { name, exact: true });
-    let wanted = Wanted { name: Name::new(name.get().unwrap_or_default()), version, newest: true, accepts_plt: true };
+pub fn find(handle: Pointer, name: &[u8], version: Option<&[u8]>, caller: Loaded) -> Result<Definition> {
+    let version = version.map(|name| Version { name, exact: true });
+    let wanted = Wanted { name: Name::new(name), version, newest: true, accepts_plt: true };
     let referrer = if matches!(handle, RTLD_DEFAULT | RTLD_NEXT) { caller } else { object_of(handle)? };
     let namespace = NAMESPACE.read();
     let scope_of = |root: Loaded| if root.role == Role::Program { &namespace.global } else { closure(root) };
@@ -38,13 +38,17 @@ pub fn find(handle: Pointer, name: Text, version: Text, caller: Loaded) -> Resul
 /// The address as this thread's code would see it: with its tag, in its own TLS, or chosen by its IFUNC.
 pub fn address(definition: Definition) -> Result<Pointer> {
     match definition.kind() {
-        STT_TLS => Ok(tls::Variable::of(definition, 0)?.address()),
-        _ => Ok(definition.target()?.resolve()),
+        STT_TLS => Ok(Variable::of(definition, 0)?.address()),
+        _ => Ok(Target::of(definition)?.resolve()),
     }
 }
 
-pub fn address_for_libc(definition: Definition, name: Text) -> Result<Pointer> {
-    let is_forced_unwind = name.get() == Some(b"_Unwind_ForcedUnwind");
-    let wrapper = is_forced_unwind.then(|| substitute::for_forced_unwind(definition)).flatten();
-    wrapper.map_or_else(|| address(definition), |wrapper| Ok(wrapper.into()))
+/// The same for libc's own lookups, by which it finds the unwinder that cancels threads.
+pub fn address_for_libc(definition: Definition, name: &[u8]) -> Result<Pointer> {
+    if name == b"_Unwind_ForcedUnwind"
+        && let Some(wrapper) = substitute::for_forced_unwind(definition)
+    {
+        return Ok(wrapper.into());
+    }
+    address(definition)
 }

@@ -1,32 +1,37 @@
 //! An object's segments in memory, whether we or the kernel put them there.
 
-use super::open::ElfFile;
-use super::placement::{Gaps, Pages};
+use super::pages::{Pages, protect};
 use crate::base::error::{Attempt, InFile, Result};
 use crate::process::{auxiliary, page_size};
 use alloc::vec::Vec;
 use core::ffi::CStr;
 use core::ops::Range;
+use goblin::elf::header::header64::SIZEOF_EHDR;
 use goblin::elf::program_header::{PF_R, PF_W, PF_X, PT_GNU_PROPERTY, PT_GNU_RELRO, PT_PHDR};
 use linux_raw_sys::auxvec::{AT_HWCAP2, AT_PHDR, AT_PHNUM};
 use memtag_elf::{Header, Image, ProgramHeader, Segments, Vaddr, extent};
 use memtag_mte::Address;
 use memtag_runtime::sys;
 use rustix::io;
-use rustix::mm::{self, MprotectFlags, ProtFlags};
+use rustix::mm::ProtFlags;
 
 const PROT_BTI: ProtFlags = ProtFlags::from_bits_retain(0x10);
 const HWCAP2_BTI: usize = 1 << 17;
 
+/// Whether the CPU has Branch Target Identification.
+pub(super) fn cpu_has_bti() -> bool {
+    auxiliary(AT_HWCAP2) & HWCAP2_BTI != 0
+}
+
 pub struct Mapping {
     /// A run-time address less the link-time one.
     pub bias: Address,
-    segments: Segments<'static>,
+    pub(super) segments: Segments<'static>,
     /// The program headers as the program sees them.
     pub program_headers: Address,
-    has_bti: bool,
+    pub(super) has_bti: bool,
     /// Present when we mapped the object: the copy of its headers that `segments` borrows, and its pages.
-    owned: Option<(Vec<ProgramHeader>, Pages)>,
+    pub(super) owned: Option<(Vec<ProgramHeader>, Pages)>,
 }
 
 /// The views that this hands out are `'static` in name only: they are stored beside it, and dropped with it.
@@ -43,25 +48,6 @@ impl Image<'static> for Mapping {
 }
 
 impl Mapping {
-    /// Maps every loadable segment of `file`.
-    pub fn from_file(file: &ElfFile, gaps: Gaps) -> Result<Self> {
-        let headers = file.program_headers.clone();
-        // SAFETY: the vector goes into `owned`, unchanged, and moving it does not move its elements.
-        let borrowed = unsafe { core::slice::from_raw_parts(headers.as_ptr(), headers.len()) };
-        let segments = Segments::check(borrowed, file.size, page_size() as u64).in_file(&file.path)?;
-        let in_file = &file.header.program_headers;
-        let loaded =
-            segments.address_of(in_file.start, in_file.end - in_file.start).filter(|address| address.0 % 8 == 0);
-        let has_bti = auxiliary(AT_HWCAP2) & HWCAP2_BTI != 0 && file.has_bti()?;
-        let mut mapping =
-            Self { bias: Address::new(0), segments, program_headers: Address::of(&borrowed[0]), has_bti, owned: None };
-        let pages = mapping.place(file, gaps).or_cannot("map", &file.path)?;
-        mapping.program_headers = loaded.map_or(mapping.program_headers, |address| mapping.at(address));
-        mapping.owned = Some((headers, pages));
-        sys::populate(mapping.relro());
-        Ok(mapping)
-    }
-
     /// Takes over the program that the kernel mapped, which checks very little.
     pub fn from_auxiliary_vector(name: &CStr) -> Result<Self> {
         let (start, count) = (Address::new(auxiliary(AT_PHDR)), auxiliary(AT_PHNUM));
@@ -74,7 +60,7 @@ impl Mapping {
         let headers = unsafe { core::slice::from_raw_parts(start.as_ptr(), count) };
         let segments = Segments::check(headers, u64::MAX, page_size() as u64).in_file(&name)?;
         // With no PT_PHDR, they follow the ELF header at the start of the first segment.
-        let own = segments.find(PT_PHDR).map_or(segments.span().start.0 + 64, |own| own.p_vaddr);
+        let own = segments.find(PT_PHDR).map_or(segments.span().start.0 + SIZEOF_EHDR as u64, |own| own.p_vaddr);
         let mut mapping =
             Self { bias: start - own as usize, segments, program_headers: start, has_bti: false, owned: None };
         let mut loads = segments.loads().filter(|segment| segment.p_flags & PF_R != 0);
@@ -85,9 +71,9 @@ impl Mapping {
         }
         // The kernel leaves BTI to the interpreter.
         let note = segments.find(PT_GNU_PROPERTY).and_then(|note| mapping.array(Vaddr(note.p_vaddr), note.p_memsz));
-        mapping.has_bti = auxiliary(AT_HWCAP2) & HWCAP2_BTI != 0 && note.is_some_and(memtag_elf::has_bti);
+        mapping.has_bti = cpu_has_bti() && note.is_some_and(memtag_elf::has_bti);
         if mapping.has_bti {
-            mapping.unlock_code(false).or_cannot("protect its code", &name)?;
+            mapping.protect_code().or_cannot("protect its code", &name)?;
         }
         Ok(mapping)
     }
@@ -98,7 +84,7 @@ impl Mapping {
     /// A whole, sound object is mapped for good, with its headers in a page at `start`.
     pub unsafe fn from_header(start: Address, name: &CStr) -> Result<Self> {
         // SAFETY: the caller vouches for the page.
-        let range = Header::parse(unsafe { &*start.as_ptr::<[u8; 64]>() }).in_file(&name)?.program_headers;
+        let range = Header::parse(unsafe { &*start.as_ptr::<[u8; SIZEOF_EHDR]>() }).in_file(&name)?.program_headers;
         let program_headers = start + range.start as usize;
         let count = (range.end - range.start) as usize / size_of::<ProgramHeader>();
         // SAFETY: likewise.
@@ -153,14 +139,18 @@ impl Mapping {
         rights.into_iter().filter(|(flag, _)| segment.p_flags & flag != 0).map(|(_, right)| right).collect()
     }
 
-    /// Makes the read-only segments writable, for text relocations, or gives them their own protection.
-    pub fn unlock_code(&self, unlocked: bool) -> io::Result<()> {
-        self.segments.loads().filter(|segment| segment.p_flags & PF_W == 0).try_for_each(|segment| {
-            protect(
-                self.pages(segment),
-                if unlocked { ProtFlags::READ | ProtFlags::WRITE } else { self.protection(segment) },
-            )
-        })
+    /// Makes the read-only segments writable, for text relocations.
+    pub fn unprotect_code(&self) -> io::Result<()> {
+        self.read_only().try_for_each(|segment| protect(self.pages(segment), ProtFlags::READ | ProtFlags::WRITE))
+    }
+
+    /// Gives the read-only segments the protection that they ask for.
+    pub fn protect_code(&self) -> io::Result<()> {
+        self.read_only().try_for_each(|segment| protect(self.pages(segment), self.protection(segment)))
+    }
+
+    fn read_only(&self) -> impl Iterator<Item = &ProgramHeader> {
+        self.segments.loads().filter(|segment| segment.p_flags & PF_W == 0)
     }
 
     /// The pages that only relocation writes to.
@@ -168,16 +158,5 @@ impl Mapping {
         let relro = self.segments.find(PT_GNU_RELRO).map(extent).unwrap_or_default();
         let end = self.at(relro.end).min(self.span().end.align_up(page_size()));
         self.at(relro.start).align_down(page_size())..end.align_down(page_size())
-    }
-}
-
-/// Changes the protection of an object's own pages, if the range has any.
-pub fn protect(pages: Range<Address>, protection: ProtFlags) -> io::Result<()> {
-    if pages.is_empty() {
-        return Ok(());
-    }
-    // SAFETY: callers take away only rights that the object's headers say it does not need.
-    unsafe {
-        mm::mprotect(pages.start.as_ptr(), pages.end - pages.start, MprotectFlags::from_bits_retain(protection.bits()))
     }
 }

@@ -1,8 +1,10 @@
-//! From a library's name to its segments in memory: [`search`] finds a file, [`open`] checks its headers, and
-//! [`placement`] makes a [`mapping`] of it.
+//! From a library's name to its segments in memory: [`search`] tries the [`places`] in order, [`open`] checks a file's
+//! headers, and [`placement`] makes a [`mapping`] of it. Nothing here knows which objects are loaded.
 
-pub mod mapping;
 pub mod open;
-pub mod paths;
-pub mod placement;
+pub mod origin;
+pub mod places;
 pub mod search;
+pub mod pages;
+pub mod mapping;
+pub mod placement;

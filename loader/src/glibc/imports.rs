@@ -1,10 +1,12 @@
 //! The variables and small functions that libc imports from its loader.
 
-use super::LAYOUT;
-use super::globals::unexpected;
-use crate::object::Loaded;
+use super::callbacks::unexpected;
+use super::layout::LAYOUT;
+use super::offsets::thread;
+use super::versions::RseqArea;
+use crate::objects::{Loaded, namespace};
 use crate::process::{self, Frame, auxiliary};
-use crate::{namespace, tls};
+use crate::tls;
 use core::ffi::c_int;
 use core::sync::atomic::Ordering::Relaxed;
 use core::sync::atomic::{AtomicI32, AtomicIsize, AtomicUsize};
@@ -38,13 +40,15 @@ pub fn fill(frame: Frame, area: tls::Area) {
     __libc_stack_end.store(frame.stack.get(), Relaxed);
     __libc_enable_secure.store(process::is_secure().into(), Relaxed);
     _dl_argv.store(frame.argv.get(), Relaxed);
-    // Before 2.41 the area is the end of the thread's descriptor.
-    let in_descriptor = LAYOUT.get().is_some_and(|layout| layout.minor < 41);
-    __rseq_offset.store(if in_descriptor { -32 } else { area.rseq_offset as isize }, Relaxed);
+    let rseq_offset = match LAYOUT.get().map(|layout| layout.version.rseq_area) {
+        Some(RseqArea::EndOfDescriptor) => thread::RSEQ_AREA,
+        Some(RseqArea::StaticTls) | None => area.rseq_offset as isize,
+    };
+    __rseq_offset.store(rseq_offset, Relaxed);
 }
 
-/// libc uses the result only of a few 32-bit tunables, and for those 0 means "off". It learns of the others through
-/// the callback, which is for values that the user has set. Ids differ between builds, so all get the same answer.
+/// Every tunable reads as 0, in 32 bits: ids differ between builds, so all get the same answer. libc learns of most
+/// through a callback instead, which is only for values that the user has set.
 #[unsafe(no_mangle)]
 extern "C" fn __tunable_get_val(_id: c_int, value: &mut u32) {
     *value = 0;

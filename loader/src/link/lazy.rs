@@ -3,10 +3,10 @@
 //! Until then its slot in the GOT leads to the head of the PLT, which calls the function in `GOT[2]`. That may happen
 //! in any thread or signal handler, while another thread is in `dlopen`, so it only reads the namespace.
 
-use super::relocate::{Place, Relocator};
+use super::place::{Place, Places};
+use super::target::Target;
 use crate::base::error::Result;
-use crate::namespace::NAMESPACE;
-use crate::object::Loaded;
+use crate::objects::{Loaded, NAMESPACE};
 use core::arch::naked_asm;
 use core::sync::atomic::{AtomicUsize, Ordering::Release};
 use goblin::elf::reloc::R_AARCH64_JUMP_SLOT;
@@ -29,8 +29,7 @@ pub struct Plt {
 
 impl Plt {
     /// Points the GOT at us, unless its slots will be read-only by the time of a call.
-    pub fn prepare(relocator: &mut Relocator) -> Result<Option<Self>> {
-        let object = relocator.object;
+    pub fn prepare(object: Loaded, places: &mut Places) -> Result<Option<Self>> {
         let Some(got) = object.dynamic.plt_got.filter(|got| got.0 % 8 == 0) else { return Ok(None) };
         let (slots, size) = (got.offset(RESERVED), 8 * object.dynamic.plt_relocations.len());
         let (start, relro) = (object.mapping.at(slots), object.mapping.relro());
@@ -38,8 +37,8 @@ impl Plt {
         if size == 0 || is_sealed || !object.mapping.is_data(slots, size) {
             return Ok(None);
         }
-        relocator.place(got.offset(8))?.write(Address::of(object).get());
-        relocator.place(got.offset(16))?.write(enter as *const () as usize);
+        places.at(got.offset(8))?.write(Address::of(object).get());
+        places.at(got.offset(16))?.write(enter as *const () as usize);
         Ok(Some(Self { object, slots, head: None }))
     }
 
@@ -61,6 +60,7 @@ impl Plt {
 }
 
 /// Saves the argument registers round [`bind`]. The PLT has pushed the slot's address and x30, and x16 is `&GOT[2]`.
+/// `GOT[1]` holds the object, and the slot's distance from `GOT[3]` gives the relocation's index.
 #[unsafe(naked)]
 unsafe extern "C" fn enter() {
     naked_asm!(
@@ -118,7 +118,7 @@ fn find(object: Loaded, index: usize) -> Result<Pointer> {
         object.dynamic.plt_relocations.get(index).ok_or_else(|| error!(object.path, "the PLT is damaged"))?;
     let definition = NAMESPACE.read().bind_symbol(object, r_sym(relocation.r_info) as usize, false)?;
     let function = match definition {
-        Some(definition) => definition.target()?.resolve(),
+        Some(definition) => Target::of(definition)?.resolve(),
         None => Pointer::NULL,
     };
     Ok(function.offset(relocation.r_addend as isize))

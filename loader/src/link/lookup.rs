@@ -1,103 +1,19 @@
 //! Finds the definition that a reference is bound to.
 
+use super::definition::Definition;
 use super::substitute;
 use crate::base::error::{Error, InFile, Result};
-use crate::load::closure;
-use crate::namespace::Namespace;
-use crate::object::{Loaded, Object};
-use crate::process::auxiliary;
+use crate::objects::{Loaded, Namespace, Object, closure};
 use goblin::elf::dynamic::DF_SYMBOLIC;
 use goblin::elf::sym::*;
-use linux_raw_sys::auxvec::{AT_HWCAP, AT_HWCAP2};
-use memtag_elf::{SHN_ABS, SHN_UNDEF, Sym, Vaddr, Wanted};
-use memtag_mte::{Address, Pointer};
-
-/// A symbol, and the object that defines it.
-#[derive(Clone, Copy)]
-pub struct Definition {
-    pub object: Loaded,
-    pub symbol: &'static Sym,
-}
-
-/// What a reference to a function or variable comes to.
-#[derive(Clone, Copy)]
-pub enum Target {
-    Direct(Pointer),
-    /// An IFUNC: the address of a function of this object that returns the real one.
-    Indirect(Loaded, Address),
-}
-
-impl Definition {
-    /// `object`'s own definition.
-    #[inline(always)]
-    pub fn of(object: Loaded, wanted: &Wanted) -> Option<Self> {
-        object.dynamic.symbols.find(wanted).map(|symbol| Self { object, symbol })
-    }
-
-    /// The first definition in `scope`.
-    pub fn first_in(scope: &[Loaded], wanted: &Wanted) -> Option<Self> {
-        for object in scope {
-            if let found @ Some(_) = Self::of(object, wanted) {
-                return found;
-            }
-        }
-        None
-    }
-
-    pub fn kind(self) -> u8 {
-        st_type(self.symbol.st_info)
-    }
-
-    /// The ABI's `LDG(S)`, or the way to it.
-    #[inline(always)]
-    pub fn target(self) -> Result<Target> {
-        let (object, value) = (self.object, Vaddr(self.symbol.st_value));
-        match self.kind() {
-            _ if self.symbol.st_shndx == SHN_ABS => Ok(Target::Direct(Pointer::new(value.0 as usize))),
-            STT_GNU_IFUNC if self.symbol.st_shndx != SHN_UNDEF => Target::indirect(object, value),
-            // The linker's own symbols have no type, and may lie anywhere.
-            STT_FUNC | STT_OBJECT if value < object.extent.start || value > object.extent.end => {
-                Err(error!(object.path, "a symbol lies outside the segments"))
-            }
-            STT_FUNC => Ok(Target::Direct(substitute::for_unwinder(self).unwrap_or(object.mapping.at(value)).into())),
-            _ => Ok(Target::Direct(object.pointer_to(value))),
-        }
-    }
-}
-
-impl Target {
-    pub fn indirect(object: Loaded, resolver: Vaddr) -> Result<Self> {
-        let resolver = object.mapping.at(resolver);
-        if !object.mapping.is_code(resolver) {
-            return Err(error!(object.path, "an IFUNC resolver lies outside the code"));
-        }
-        Ok(Self::Indirect(object, resolver))
-    }
-
-    /// The address. For an IFUNC this runs the defining object's code, so that must be relocated.
-    pub fn resolve(self) -> Pointer {
-        /// Its own size, then the CPU's features.
-        type Features = [usize; 5];
-        const HAS_SECOND_ARGUMENT: usize = 1 << 62;
-        const AT_HWCAP3: u32 = 29;
-        const AT_HWCAP4: u32 = 30;
-        match self {
-            Self::Direct(pointer) => pointer,
-            Self::Indirect(_, resolver) => {
-                let [one, two, three, four] = [AT_HWCAP, AT_HWCAP2, AT_HWCAP3, AT_HWCAP4].map(auxiliary);
-                // SAFETY: it was found to be code, and this is the System V ABI's signature for it.
-                let resolver: extern "C" fn(usize, &Features) -> Pointer = unsafe { core::mem::transmute(resolver) };
-                resolver(one | HAS_SECOND_ARGUMENT, &[size_of::<Features>(), one, two, three, four])
-            }
-        }
-    }
-}
+use memtag_elf::{SHN_UNDEF, Wanted};
 
 impl Namespace {
     /// Looks `wanted` up in the scopes of `referrer`: the global one, then those that `dlopen` gave it.
     #[inline(always)]
     pub fn lookup(&self, referrer: Loaded, wanted: &Wanted) -> Option<Definition> {
         let local = || self.roots(referrer).iter().find_map(|root| Definition::first_in(closure(root), wanted));
+        // `RTLD_DEEPBIND` and `-Bsymbolic` each put something before the global scope.
         let early = match &referrer.plugin {
             Some(plugin) if plugin.deep_bind => local(),
             _ if referrer.dynamic.flags & DF_SYMBOLIC != 0 => Definition::of(referrer, wanted),
@@ -145,8 +61,8 @@ impl Namespace {
     pub fn bind_symbol(&self, referrer: Loaded, index: usize, accepts_plt: bool) -> Result<Option<Definition>> {
         let symbols = &referrer.dynamic.symbols;
         let symbol = symbols.get(index).in_file(&referrer.path)?;
-        let is_protected = symbol.st_other & 3 != STV_DEFAULT && symbol.st_shndx != SHN_UNDEF;
-        if st_bind(symbol.st_info) == STB_LOCAL || is_protected {
+        let cannot_be_preempted = symbol.st_other & 3 != STV_DEFAULT && symbol.st_shndx != SHN_UNDEF;
+        if st_bind(symbol.st_info) == STB_LOCAL || cannot_be_preempted {
             return Ok(Some(Definition { object: referrer, symbol }));
         }
         let wanted = symbols.wanted(index, accepts_plt).in_file(&referrer.path)?;

@@ -1,7 +1,16 @@
 //! Symbol lookup and relocation.
+//!
+//! A relocation names a [`place`] to write to, and usually a symbol. [`lookup`] finds the symbol's [`definition`], and
+//! [`target`] turns that into a pointer. [`relocator`] does so for each relocation of an object, but for the calls that
+//! it leaves to [`lazy`].
 
-mod lazy;
-pub mod lookup;
-pub mod relocate;
-pub mod substitute;
 pub mod versions;
+pub mod definition;
+pub mod substitute;
+pub mod target;
+pub mod thread_local;
+pub mod lookup;
+mod place;
+mod lazy;
+mod relocator;
+pub mod relocate;

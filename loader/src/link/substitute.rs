@@ -3,9 +3,9 @@
 //! It happens after the lookup, not by standing first in the scope. So a program that brings its own `malloc` keeps
 //! it, while neither `RTLD_NEXT` nor `RTLD_DEEPBIND` can reach libc's and mix two heaps.
 
-use super::lookup::Definition;
-use crate::object::Role;
-use crate::{namespace, tagging};
+use super::definition::Definition;
+use crate::memtag::policy;
+use crate::objects::{self, Role};
 use memtag_elf::{Vaddr, Version, Wanted};
 use memtag_mte::Address;
 use memtag_runtime::stack::unwind;
@@ -19,14 +19,14 @@ pub fn for_libc(definition: Definition, wanted: &Wanted) -> Definition {
     if definition.object.role != Role::Libc {
         return definition;
     }
-    Definition::of(namespace::loader(), &Wanted { version: Some(SUBSTITUTES), ..*wanted }).unwrap_or(definition)
+    Definition::of(objects::loader(), &Wanted { version: Some(SUBSTITUTES), ..*wanted }).unwrap_or(definition)
 }
 
 /// A wrapper that clears dead frames, if `definition` is an unwinder's `_Unwind_SetIP`.
 #[inline(always)]
 pub fn for_unwinder(definition: Definition) -> Option<Address> {
-    definition.object.set_ip.filter(|set_ip| core::ptr::eq(*set_ip, definition.symbol))?;
-    wrap(definition, unwind::wrap_set_ip)
+    let is_set_ip = definition.object.set_ip.is_some_and(|set_ip| core::ptr::eq(set_ip, definition.symbol));
+    if is_set_ip { wrap(definition, unwind::wrap_set_ip) } else { None }
 }
 
 /// The same for the `_Unwind_ForcedUnwind` that libc asks for.
@@ -37,7 +37,7 @@ pub fn for_forced_unwind(definition: Definition) -> Option<Address> {
 /// It is done whenever checks are on, since code with tagged frames may be opened after the binding is made.
 #[cold]
 fn wrap(Definition { object, symbol }: Definition, wrapper: fn(Address, Address) -> Address) -> Option<Address> {
-    tagging::policy().checks?;
+    policy::current().checks?;
     let get_cfa = object.dynamic.symbols.find(&Wanted::named(b"_Unwind_GetCFA"))?;
     object.pin();
     Some(wrapper(object.mapping.at(Vaddr(symbol.st_value)), object.mapping.at(Vaddr(get_cfa.st_value))))

@@ -1,9 +1,7 @@
 //! Checks that libraries are new enough, before any symbol is bound.
 
 use crate::base::error::Result;
-use crate::directory::Key;
-use crate::namespace::NAMESPACE;
-use crate::object::Object;
+use crate::objects::{Key, NAMESPACE, Object};
 
 pub fn check(object: &Object) -> Result<()> {
     // The needs of one file stand together.

@@ -1,47 +1,16 @@
-//! How code finds a thread-local variable: by a fixed offset, a descriptor, or `__tls_get_addr`.
+//! How code finds a thread-local variable whose offset it does not know: by `__tls_get_addr`, or by a descriptor.
+//!
+//! A descriptor is a function and its argument. The function takes the descriptor's address in x0, returns the
+//! variable's distance from the thread pointer, and changes no other register.
 
-use super::{Module, threads};
-use crate::base::error::Result;
-use crate::link::lookup::Definition;
-use crate::object::Loaded;
+use super::module::Module;
+use super::table::Table;
 use core::arch::naked_asm;
-use core::sync::atomic::Ordering::Acquire;
 use memtag_mte::Pointer;
 use memtag_runtime::thread;
 
 /// A descriptor's argument holds the module's id in its low bits, and the offset above them.
 const ID_BITS: u32 = 16;
-
-/// A place in a module.
-#[derive(Clone, Copy)]
-pub struct Variable {
-    object: Loaded,
-    pub module: &'static Module,
-    pub offset: usize,
-}
-
-impl Variable {
-    pub fn of(Definition { object, symbol }: Definition, addend: usize) -> Result<Self> {
-        let outside = || error!(object.path, "a thread-local symbol lies outside the thread-local data");
-        let module = object.tls.as_ref().filter(|module| symbol.st_value as usize <= module.template.size);
-        Ok(Self {
-            object,
-            module: module.ok_or_else(outside)?,
-            offset: (symbol.st_value as usize).wrapping_add(addend),
-        })
-    }
-
-    /// Its distance from the thread pointer, for the initial-exec model.
-    pub fn static_offset(self) -> Result<usize> {
-        let no_room = || error!(self.object.path, "cannot allocate memory in static TLS block");
-        Ok(self.module.require_offset().ok_or_else(no_room)?.wrapping_add(self.offset))
-    }
-
-    /// The calling thread's copy.
-    pub fn address(self) -> Pointer {
-        self.module.block() + self.offset
-    }
-}
 
 impl Module {
     /// The calling thread's copy, or null while it is being loaded.
@@ -49,31 +18,34 @@ impl Module {
         // SAFETY: it is installed.
         if self.is_installed.get() { unsafe { __tls_get_addr(&[self.id, 0]) } } else { Pointer::NULL }
     }
+
+    /// The descriptor of the variable at `offset`.
+    pub fn descriptor(&self, offset: usize) -> [usize; 2] {
+        match self.offset.get() {
+            Some(start) => [in_static_area as *const () as usize, start.wrapping_add(offset)],
+            None => [in_own_block as *const () as usize, offset << ID_BITS | self.id],
+        }
+    }
+}
+
+/// The descriptor of an undefined weak variable, whose address is `addend`.
+pub fn undefined_descriptor(addend: usize) -> [usize; 2] {
+    [undefined as *const () as usize, addend]
 }
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn __tls_get_addr(&[id, offset]: &[usize; 2]) -> Pointer {
     // SAFETY: relocation wrote the id, of a module that is installed before its code runs.
-    Pointer::new(unsafe { threads::entry(thread::pointer(), id as isize) }[0].load(Acquire)) + offset
+    unsafe { Table::block_at(thread::pointer(), id) + offset }
 }
 
-/// A TLS descriptor: a function, and its argument. An undefined weak variable has the address `addend`.
-///
-/// The function takes the descriptor's address in x0, returns the variable's distance from the thread pointer, and
-/// changes no other register.
-pub fn descriptor(variable: Option<Variable>, addend: usize) -> [usize; 2] {
-    let Some(Variable { module, offset, .. }) = variable else { return [undefined as *const () as usize, addend] };
-    match module.offset.get() {
-        Some(start) => [in_static_area as *const () as usize, start.wrapping_add(offset)],
-        None => [in_own_block as *const () as usize, offset << ID_BITS | module.id],
-    }
-}
-
+/// The argument is the answer.
 #[unsafe(naked)]
 unsafe extern "C" fn in_static_area() {
     naked_asm!(".cfi_startproc", "ldr x0, [x0, #8]", "ret", ".cfi_endproc")
 }
 
+/// [`__tls_get_addr`] in two spare registers, less the thread pointer.
 #[unsafe(naked)]
 unsafe extern "C" fn in_own_block() {
     naked_asm!(
@@ -95,6 +67,7 @@ unsafe extern "C" fn in_own_block() {
     )
 }
 
+/// The argument is the address.
 #[unsafe(naked)]
 unsafe extern "C" fn undefined() {
     naked_asm!(

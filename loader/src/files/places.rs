@@ -1,0 +1,118 @@
+//! Where a library is searched for, in the order that ld.so(8) gives.
+
+use super::origin::{self, Folders, Origin};
+use crate::base::error::{InFile, Result};
+use crate::base::text;
+use crate::process::Config;
+use alloc::vec::Vec;
+use core::ffi::CStr;
+use goblin::elf::dynamic::DF_1_NODEFLIB;
+use memtag_elf::Dynamic;
+use rustix_futex_sync::OnceLock;
+
+/// Debian's, then Red Hat's, then everyone's.
+const DEFAULT_FOLDERS: [&[u8]; 6] =
+    [b"/lib/aarch64-linux-gnu", b"/usr/lib/aarch64-linux-gnu", b"/lib64", b"/usr/lib64", b"/lib", b"/usr/lib"];
+
+/// What every search in this process shares.
+struct Settings {
+    library_path: Folders,
+    /// The program's `DT_RPATH` serves every object that has no `DT_RUNPATH`.
+    program_rpath: Folders,
+    inhibit_rpath: Option<&'static [u8]>,
+    inhibit_cache: bool,
+}
+
+static SETTINGS: OnceLock<Settings> = OnceLock::new();
+
+/// Fixes what all searches share, from the user's wishes and the program's path, origin and search paths.
+pub fn configure(config: &Config, path: &CStr, origin: &Origin, paths: &mut SearchPaths) -> Result<()> {
+    // As in glibc, the empty name stands for the program.
+    if inhibits(config.inhibit_rpath, b"") || inhibits(config.inhibit_rpath, path.to_bytes()) {
+        (paths.rpath, paths.runpath) = Default::default();
+    }
+    let library_path = origin.folders(config.library_path, b":;").in_file(&"LD_LIBRARY_PATH")?;
+    SETTINGS.get_or_init(|| Settings {
+        library_path,
+        program_rpath: paths.rpath.clone(),
+        inhibit_rpath: config.inhibit_rpath,
+        inhibit_cache: config.inhibit_cache,
+    });
+    Ok(())
+}
+
+/// Whether `--inhibit-rpath` lists `path`.
+fn inhibits(list: Option<&[u8]>, path: &[u8]) -> bool {
+    list.is_some_and(|list| text::split(list, b":").any(|listed| listed == path))
+}
+
+/// One step of a search.
+#[derive(Clone, Copy)]
+pub enum Place<'a> {
+    Folder(&'a [u8]),
+    Cache,
+}
+
+impl<'a> Place<'a> {
+    pub fn name(self) -> &'a [u8] {
+        match self {
+            Self::Folder(b"") => b".",
+            Self::Folder(folder) => folder,
+            Self::Cache => b"ld.so.cache",
+        }
+    }
+}
+
+/// What one object adds to the searches made on its behalf.
+pub struct SearchPaths {
+    /// Its `DT_RPATH`, then that of each object in the chain that led to its loading.
+    rpath: Folders,
+    runpath: Folders,
+    /// Even an empty `DT_RUNPATH` keeps every `DT_RPATH` out of the search.
+    has_runpath: bool,
+    /// False for an object linked with `-z nodefaultlib`.
+    uses_defaults: bool,
+}
+
+impl SearchPaths {
+    /// `parent` belongs to the object whose `DT_NEEDED` named this one.
+    pub fn new(path: &CStr, dynamic: &Dynamic, origin: &Origin, parent: Option<&Self>) -> Result<Self> {
+        let inhibited = SETTINGS.get().is_some_and(|settings| inhibits(settings.inhibit_rpath, path.to_bytes()));
+        let folders =
+            |list: Option<&CStr>| origin.folders(list.filter(|_| !inhibited).unwrap_or_default().to_bytes(), b":");
+        let mut rpath = folders(dynamic.rpath).in_file(&path)?;
+        for folder in parent.iter().flat_map(|parent| &parent.rpath) {
+            origin::add(&mut rpath, folder).in_file(&path)?;
+        }
+        Ok(Self {
+            rpath,
+            runpath: folders(dynamic.runpath).in_file(&path)?,
+            has_runpath: dynamic.runpath.is_some(),
+            uses_defaults: dynamic.flags_1 & DF_1_NODEFLIB == 0,
+        })
+    }
+
+    /// Where the libraries that the object asks for are searched for, in order.
+    pub fn places(&self) -> Vec<Place<'_>> {
+        let settings = SETTINGS.get().expect("start-up configures the search first");
+        let rpaths: &[&Folders] = if self.has_runpath { &[] } else { &[&self.rpath, &settings.program_rpath] };
+        let mut places = Vec::with_capacity(12);
+        for folder in rpaths.iter().chain(&[&settings.library_path, &self.runpath]).copied().flatten() {
+            if !places.iter().any(|place| matches!(place, Place::Folder(listed) if listed == folder)) {
+                places.push(Place::Folder(folder));
+            }
+        }
+        if !settings.inhibit_cache {
+            places.push(Place::Cache);
+        }
+        if self.uses_defaults {
+            places.extend(DEFAULT_FOLDERS.iter().copied().map(Place::Folder));
+        }
+        places
+    }
+
+    /// Whether the object may use a path from the cache, which lists the default folders too.
+    pub fn allows_cached(&self, path: &[u8]) -> bool {
+        self.uses_defaults || !DEFAULT_FOLDERS.iter().any(|folder| path.starts_with(&text![folder, "/"]))
+    }
+}

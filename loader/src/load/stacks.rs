@@ -1,0 +1,30 @@
+//! What a new object asks of the stacks: that they hold tags, or that they be executable.
+
+use crate::base::error::{Attempt, Result};
+use crate::memtag::{policy, stacks};
+use crate::objects::Object;
+use crate::{glibc, threads};
+use goblin::elf::program_header::{PF_X, PT_GNU_STACK};
+use memtag_elf::Image;
+use memtag_runtime::stack::{self, Cleaner};
+
+/// Meets a new object's needs of the stacks, or says why it cannot run.
+pub fn serve(object: &Object) -> Result<()> {
+    let (policy, tags_frames) = (policy::current(), object.dynamic.memtag.stack);
+    if tags_frames && policy::cpu().is_none() {
+        let advice = "run it with memtag-run, or build with -fno-sanitize=memtag-stack";
+        return Err(error!(object.path, "built with stack tagging, but this CPU has no MTE; ", advice));
+    }
+    if let Some((mte, _)) = policy.checks
+        && (tags_frames || policy.stack.is_some())
+    {
+        stack::start_cleaning(Cleaner { mte, jump_target: glibc::jump_target });
+    }
+    let mut headers = object.mapping.segments().all().iter();
+    let wants_executable = headers.any(|header| header.p_type == PT_GNU_STACK && header.p_flags & PF_X != 0);
+    if wants_executable && stacks::require_executable() {
+        glibc::make_new_stacks_executable();
+        threads::for_each_stack(stacks::make_executable).or_cannot("make the stack executable", &object.path)?;
+    }
+    Ok(())
+}

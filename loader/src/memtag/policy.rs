@@ -1,0 +1,75 @@
+//! What gets tagged, by the objects' marks and the user's options.
+
+use crate::base::error::{Attempt, InFile, Result};
+use crate::base::text::Piece;
+use crate::process::auxiliary;
+use alloc::vec::Vec;
+use core::ffi::CStr;
+use linux_raw_sys::auxvec::AT_HWCAP2;
+use memtag_elf::Marks;
+use memtag_mte::{Checks, Mte};
+use memtag_options::{Mode, Options};
+use rustix_futex_sync::OnceLock;
+
+/// What is tagged in this process. A part that is holds an [`Mte`], without which no tag can be read or written.
+#[derive(Clone, Copy, Default)]
+pub struct Policy {
+    pub checks: Option<(Mte, Checks)>,
+    pub heap: Option<Mte>,
+    pub stack: Option<Mte>,
+    pub globals: Option<Mte>,
+}
+
+static POLICY: OnceLock<Policy> = OnceLock::new();
+
+/// The policy. Until [`choose`] has run, nothing is tagged.
+pub fn current() -> Policy {
+    POLICY.get().copied().unwrap_or_default()
+}
+
+/// The CPU's MTE, if it has any, whatever the policy.
+pub fn cpu() -> Option<Mte> {
+    Mte::detect(auxiliary(AT_HWCAP2))
+}
+
+/// Decides the policy by the program's `marks`, and turns the checks on. `tags_frames` says whether the code of any
+/// start-up object tags its stack frames.
+pub fn choose(options: Options, program: &CStr, marks: Marks, tags_frames: bool) -> Result<Policy> {
+    let marked_mode = marks.mode().in_file(&program)?;
+    let is_marked = marked_mode.is_some() || marks.heap || marks.stack || marks.has_globals();
+    let is_asked = [options.heap, options.stack, options.globals].contains(&Some(true));
+    let checks = match (options.mode, marked_mode) {
+        (Some(Mode::Off), _) => None,
+        (Some(Mode::Auto), _) => Some(Checks::Preferred),
+        (Some(Mode::Async), _) | (None, Some(memtag_elf::Mode::Async)) => Some(Checks::Async),
+        (Some(Mode::Sync), _) => Some(Checks::Sync),
+        (None, _) => (is_marked || is_asked).then_some(Checks::Sync),
+    };
+    let checks = cpu().zip(checks);
+    let part = |option: Option<bool>, default: bool| checks.filter(|_| option.unwrap_or(default)).map(|(mte, _)| mte);
+    let policy = Policy {
+        checks,
+        // Naming a mode for a program without marks can only be a request to tag its heap.
+        heap: part(options.heap, if is_marked { marks.heap } else { options.mode.is_some() }),
+        stack: part(options.stack, tags_frames),
+        globals: part(options.globals, true),
+    };
+    if let Some((mte, checks)) = checks {
+        mte.enable(checks).or_cannot("turn tag checks on (prctl)", &program)?;
+    }
+    log!(Tags, policy);
+    Ok(*POLICY.get_or_init(|| policy))
+}
+
+impl Piece for Policy {
+    fn append_to(&self, text: &mut Vec<u8>) {
+        let mode = match self.checks {
+            None => "off",
+            Some((_, Checks::Sync)) => "sync",
+            Some((_, Checks::Async)) => "async",
+            Some((_, Checks::Preferred)) => "auto",
+        };
+        let [heap, stack, globals] = [self.heap, self.stack, self.globals].map(|part| usize::from(part.is_some()));
+        text!["mode=", mode, " heap=", heap, " stack=", stack, " globals=", globals].append_to(text);
+    }
+}

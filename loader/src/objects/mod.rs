@@ -1,0 +1,19 @@
+//! The loaded objects: what each consists of, how they depend on each other, and how they are found.
+
+mod plugin;
+mod object;
+mod set;
+mod permanent;
+mod closure;
+pub mod order;
+mod directory;
+pub mod namespace;
+pub mod debugger;
+
+pub use closure::closure;
+pub use directory::Key;
+pub use namespace::{NAMESPACE, Namespace};
+pub use object::{Dependencies, LIBC_SONAME, LinkMap, Loaded, Object, Role, Stage};
+pub use permanent::{LIBC, VDSO, loader, program};
+pub use plugin::Plugin;
+pub use set::Set;

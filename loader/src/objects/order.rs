@@ -1,0 +1,77 @@
+//! The orders in which objects are relocated, constructed and destroyed. They are glibc's.
+
+use super::object::{Loaded, Role};
+use super::set::Set;
+use alloc::vec::Vec;
+
+/// What makes one object come after another.
+#[derive(Clone, Copy, PartialEq)]
+enum Edges {
+    Needs,
+    NeedsAndBindings,
+}
+
+/// Each object after those that it needs, cycles aside. libc comes first.
+pub fn for_relocation(objects: &[Loaded]) -> Vec<Loaded> {
+    let mut order = post_order(objects, Edges::Needs);
+    move_to_front(&mut order, Role::Libc);
+    order
+}
+
+/// Each object of a closure after those that it needs. Its root comes last, even if it is part of a cycle.
+pub fn for_construction(closure: &[Loaded]) -> Vec<Loaded> {
+    let mut order = post_order(closure, Edges::Needs);
+    order.retain(|object| !object.is(closure[0]));
+    order.push(closure[0]);
+    order
+}
+
+/// Each object before those that it needs, and the program first. Bindings count as needs, where no real one says
+/// otherwise.
+pub fn for_destruction(objects: &[Loaded]) -> Vec<Loaded> {
+    let sort = |objects: &[Loaded], edges| {
+        let mut order = post_order(objects, edges);
+        order.reverse();
+        order
+    };
+    // Only plugins have bindings on record.
+    let has_plugins = objects.iter().any(|object| object.plugin.is_some());
+    let by_bindings = has_plugins.then(|| sort(objects, Edges::NeedsAndBindings));
+    let mut order = sort(by_bindings.as_deref().unwrap_or(objects), Edges::Needs);
+    move_to_front(&mut order, Role::Program);
+    order
+}
+
+/// A depth-first walk from the last object to the first, with its own stack since a chain may be thousands long.
+fn post_order(objects: &[Loaded], edges: Edges) -> Vec<Loaded> {
+    // Reversed, since the walk takes them from the end.
+    let successors = |object: Loaded| {
+        let candidates = if edges == Edges::NeedsAndBindings && object.plugin.is_some() { objects } else { &[] };
+        let bound = candidates.iter().copied().filter(|other| object.is_bound_to(other));
+        let mut successors: Vec<_> = object.needed().chain(bound).collect();
+        successors.reverse();
+        successors
+    };
+    let (members, mut seen) = (Set::of(objects), Set::default());
+    let mut sorted = Vec::with_capacity(objects.len());
+    // Each object on the path, with its successors that are left. The path starts at none, which leads to all.
+    let mut path: Vec<(Option<Loaded>, Vec<Loaded>)> = alloc::vec![(None, objects.into())];
+    while let Some((object, unvisited)) = path.last_mut() {
+        match unvisited.pop() {
+            Some(next) if members.contains(next) && seen.insert(next) => path.push((Some(next), successors(next))),
+            Some(_) => {}
+            None => {
+                sorted.extend(*object);
+                path.pop();
+            }
+        }
+    }
+    sorted
+}
+
+fn move_to_front(objects: &mut Vec<Loaded>, role: Role) {
+    if let Some(place) = objects.iter().rposition(|object| object.role == role) {
+        let chosen = objects.remove(place);
+        objects.insert(0, chosen);
+    }
+}

@@ -1,0 +1,106 @@
+//! What the runtime may ask about loaded objects. Nothing here allocates, since a report may interrupt anything.
+
+use crate::files::open::{Identity, open_any};
+use crate::link::definition::Definition;
+use crate::link::target::Target;
+use crate::objects::namespace::{self, object_at};
+use crate::objects::{LIBC, Object, Role};
+use core::ffi::CStr;
+use core::ops::Range;
+use core::ptr::null_mut;
+use goblin::elf::program_header::PT_GNU_EH_FRAME;
+use memtag_elf::{Image, Strings, Sym, Vaddr, Wanted, sections};
+use memtag_mte::Address;
+use memtag_runtime::host::{Host, Module, Symbol};
+use rustix::fd::OwnedFd;
+use rustix::mm::{MapFlags, ProtFlags, mmap, munmap};
+
+pub struct Loader;
+
+impl Host for Loader {
+    fn libc_function(&self, name: &CStr) -> Option<Address> {
+        let definition = Definition::of(LIBC.get()?, &Wanted::named(name.to_bytes()))?;
+        Some(Target::of(definition).ok()?.resolve().address())
+    }
+
+    fn epoch(&self) -> usize {
+        namespace::epoch()
+    }
+
+    fn module_at(&self, address: Address) -> Option<Module<'_>> {
+        let Object { path, mapping, epoch, .. } = object_at(address)?;
+        Some(Module {
+            path: path.to_bytes(),
+            bias: mapping.at(Vaddr(0)),
+            build_id: sections::build_id(mapping).unwrap_or_default(),
+            unwind_index: mapping.segments().find(PT_GNU_EH_FRAME).map(|index| mapping.at(Vaddr(index.p_vaddr))),
+            epoch: *epoch,
+        })
+    }
+
+    fn open_module_at(&self, address: Address) -> Option<OwnedFd> {
+        Some(reopen(object_at(address)?)?.0)
+    }
+
+    fn symbol_at(&self, address: Address, found: &mut dyn FnMut(Symbol)) {
+        let Some(object) = object_at(address) else { return };
+        // The file's own table names more than the object exports.
+        let in_file = with_contents(object, |file| {
+            let (symbols, names) = sections::full_symbols(file)?;
+            search(object, &mut symbols.iter(), names, address).map(&mut *found)
+        });
+        if in_file.is_none() {
+            let exported = &object.dynamic.symbols;
+            if let Some(symbol) = search(object, &mut exported.definitions(), exported.strings, address) {
+                found(symbol);
+            }
+        }
+    }
+
+    fn tagged_globals_near(&self, address: Address, visit: &mut dyn FnMut(Range<Address>)) {
+        let Some(object) = object_at(address).filter(|object| object.tagged.get().is_some()) else { return };
+        for global in object.dynamic.memtag.globals() {
+            let start = object.mapping.at(global.start);
+            visit(start..start + global.size as usize);
+        }
+    }
+}
+
+fn search<'a>(
+    object: &Object,
+    symbols: &mut dyn Iterator<Item = &'a Sym>,
+    names: Strings<'a>,
+    address: Address,
+) -> Option<Symbol<'a>> {
+    let (symbol, name) = sections::symbol_holding(symbols, names, object.mapping.vaddr(address))?;
+    Some(Symbol { name, start: object.mapping.at(Vaddr(symbol.st_value)), size: symbol.st_size as usize })
+}
+
+/// The very file that `object` was loaded from, and its size.
+fn reopen(object: &Object) -> Option<(OwnedFd, usize)> {
+    let open = |path: &CStr| {
+        let (file, status) = open_any(path).ok()?;
+        object.identity.is_none_or(|known| known == Identity::of(&status)).then_some((file, status.st_size as usize))
+    };
+    if object.identity.is_none() {
+        return if object.role == Role::Program { open(c"/proc/self/exe") } else { None };
+    }
+    // The working folder may have changed since.
+    let name = object.path.to_bytes_with_nul().rsplit(|&byte| byte == b'/').next()?;
+    let mut absolute = [0; 4096];
+    let bytes = object.origin.folder().iter().chain(b"/").chain(name);
+    absolute.iter_mut().zip(bytes).for_each(|(slot, &byte)| *slot = byte);
+    open(CStr::from_bytes_until_nul(&absolute).ok()?)
+}
+
+/// Calls `read` with the whole of `object`'s file.
+fn with_contents(object: &Object, read: impl FnOnce(&[u8]) -> Option<()>) -> Option<()> {
+    let (file, size) = reopen(object)?;
+    // SAFETY: the kernel picks the place, and the slice ends with `read`.
+    unsafe {
+        let start = mmap(null_mut(), size, ProtFlags::READ, MapFlags::PRIVATE, file, 0).ok()?;
+        let result = read(core::slice::from_raw_parts(start.cast(), size));
+        let _ = munmap(start, size);
+        result
+    }
+}

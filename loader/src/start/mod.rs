@@ -1,0 +1,9 @@
+//! From the kernel's [`entry`] to the program's. [`sequence`] is the whole of it in order; the rest are its helpers,
+//! and what it hands to libc and the runtime for them to call later.
+
+mod program;
+mod listing;
+mod host;
+mod fork;
+mod sequence;
+mod entry;

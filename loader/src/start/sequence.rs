@@ -1,0 +1,114 @@
+//! Start-up, from the kernel's entry to the program's.
+
+use super::program::{self, Program};
+use super::{fork, host, listing};
+use crate::base::error::{Attempt, Result};
+use crate::files::{places, search};
+use crate::load::{Loading, Purpose, Relocated, constructors};
+use crate::memtag::{policy, stacks};
+use crate::objects::debugger::{Change, announce};
+use crate::objects::{self, Loaded, NAMESPACE, closure, namespace};
+use crate::process::{self, Action, Config, Process};
+use crate::{dlfcn, glibc, tls};
+use alloc::{boxed::Box, vec::Vec};
+use memtag_mte::Address;
+use memtag_runtime::Settings;
+
+/// Called once the loader has relocated itself.
+///
+/// # Safety
+/// `stack` is the stack pointer at the process's entry.
+pub unsafe extern "C" fn start(stack: *const usize) -> ! {
+    // SAFETY: passed on from the caller.
+    let ready = prepare(unsafe { Process::read(stack) }).unwrap_or_else(|error| error.exit());
+    // Our frames so far are on the kernel's stack. Constructors run on the program's, which may be another.
+    // SAFETY: nothing lies below the program's arguments there, and `run` takes this argument.
+    unsafe {
+        process::jump(Address::of(run as *const ()), Box::into_raw(ready.into()) as usize, process::frame().stack)
+    }
+}
+
+/// A program that lacks only its constructors.
+struct Ready {
+    objects: Relocated,
+    entry: Address,
+}
+
+/// All of start-up that can fail.
+fn prepare(mut process: Process) -> Result<Ready> {
+    // Read the options. There is no thread pointer yet, so nothing of the runtime's may be called but `sys`.
+    let config = Config::take(&mut process)?;
+    dlfcn::bind_everything_now(config.bind_now);
+
+    // Find or map the program, and map all that it needs.
+    let Program { mut object, entry } = Program::find(&config, &mut process)?;
+    places::configure(&config, &object.path, &object.origin, &mut object.search_paths)?;
+    let mut loading = Loading::new(if config.action == Action::Trace { Purpose::Trace } else { Purpose::StartUp });
+    let program = loading.add(object)?;
+    if let Some(vdso) = program::vdso()? {
+        namespace::add(vdso)?;
+    }
+    namespace::add(program::loader(&config, program)?)?;
+    let preloads = preload(&mut loading, &config, program);
+    loading.dependencies(preloads)?;
+    if config.action != Action::Run {
+        listing::print_and_exit(&loading);
+    }
+    let mapped = loading.finish()?;
+    if !program.mapping.is_code(entry) {
+        return Err(error!(program.path, "the entry point lies outside the code; is it a library?"));
+    }
+    NAMESPACE.write(|namespace| namespace.finish_start_up(closure(program)));
+
+    // Choose the mode and turn checks on. That decides which stack the program starts on.
+    let tags_frames = mapped.objects.iter().any(|object| object.dynamic.memtag.stack);
+    let policy = policy::choose(config.options, &program.path, program.dynamic.memtag, tags_frames)?;
+    let (stack, source, frame_place) = stacks::main(&process, &program.path)?;
+    // SAFETY: `stacks::main` left room for it.
+    let frame = unsafe { process.write(frame_place) };
+
+    // Give libc and the runtime what they need before any code runs: relocation calls IFUNC resolvers.
+    let area = tls::close_area();
+    let (hook, find_object) = (Address::of(&dlfcn::HOOK), Address::of(dlfcn::find_object as *const ()));
+    glibc::prepare(frame, area, glibc::Dlfcn { hook, find_object })?;
+    glibc::start_main_thread(area, stack, source).or_cannot("allocate its thread-local data", &program.path)?;
+    let settings = Settings {
+        checks: policy.checks,
+        heap: policy.heap,
+        stack: policy.stack,
+        traces: config.options.traces == Some(true),
+        recover: config.options.recover == Some(true),
+        secure: process::is_secure(),
+        page_size: process::page_size(),
+        environment: process.environment.leak(),
+        host: &host::Loader,
+    };
+    memtag_runtime::start(settings).or_cannot("install the fault reporter", &program.path)?;
+
+    // Tag globals, relocate, seal RELRO and copy the TLS images. A debugger can find the list once DT_DEBUG is set.
+    glibc::publish(&namespace::objects());
+    let objects = announce(Change::Add, || mapped.relocate(config.bind_now))?;
+    Ok(Ready { objects, entry })
+}
+
+/// Like `ld.so`, it goes on without a library that cannot be preloaded.
+fn preload(loading: &mut Loading, config: &Config, program: Loaded) -> Vec<Loaded> {
+    let mut loaded = Vec::new();
+    for name in config.preload.iter().copied().chain(search::system_preloads()) {
+        match loading.library(name, program, Some(program)) {
+            Ok(library) => loaded.push(library),
+            Err(error) => error.warn("; it cannot be preloaded, and is ignored"),
+        }
+    }
+    loaded
+}
+
+/// The rest, on the program's own stack.
+extern "C" fn run(ready: Box<Ready>) -> ! {
+    glibc::initialise();
+    fork::register_handlers();
+    ready.objects.initialise(objects::program());
+    // SAFETY: the entry point was found to be code. It takes its arguments on the stack, and in x0 a function
+    // for `atexit`.
+    unsafe { process::jump(ready.entry, constructors::finalise_all as *const () as usize, process::frame().stack) }
+}
