@@ -12,10 +12,11 @@ SECTIONS {
 /* The kernel maps a file 64 KiB at a time, so what start-up does not run is kept out of its way. */
 SECTIONS {
   .text.later : {
-    *(.text.*6report7signals6action* .text.*13libc_function*) /* Start-up does run these. */
+    *(.text.*7signals6action* .text.*13libc_function*) /* Start-up does run these. */
     *(.text.unlikely.*4core* .text.*4core3fmt* .text.*4core3str*)
     *(.text.*memtag_runtime4heap* .text.malloc* .text.?alloc .text.realloc .text.free .text.madvise)
-    *(.text.*memtag_runtime5stack* .text.*ld_memtag5dlfcn* .text.*ld_memtag5start4host* .text.*memtag_runtime6report*)
+    *(.text.*memtag_runtime5stack* .text.*memtag_runtime5trace* .text.*memtag_runtime7signals*)
+    *(.text.*memtag_runtime8wrappers* .text.*ld_memtag5dlfcn* .text.*ld_memtag5start4host* .text.*memtag_runtime6report*)
   }
 } INSERT AFTER .text;
 
@@ -24,6 +25,6 @@ SECTIONS {
 SECTIONS {
   .bss.large : {
     *(.bss._rtld_global*) *(.bss.*5arena5FIRST*)
-    *(.bss.*4pool4POOL* .bss.*5slabs7CLASSES* .bss.*5space3MAP* .bss.*4turn5STACK*)
+    *(.bss.*4pool4POOL* .bss.*5slabs7CLASSES* .bss.*3map3MAP* .bss.*4turn5STACK*)
   }
 } INSERT AFTER .bss;

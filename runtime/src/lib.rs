@@ -1,72 +1,44 @@
-//! What serves the running program: the tagged [`heap`], clean [`stack`]s and the fault [`report`]er.
+//! What serves the running program: the tagged heap, clean stacks and the reports.
 //!
-//! The functions exported here under libc's names take the place of libc's own: whenever a symbol lookup lands on
-//! libc's definition, the loader substitutes ours. `linker-script/exports.map` lists them.
+//! The modules are layers, lowest first, and each imports only from those before it:
+//!
+//! | Layer | Job |
+//! |---|---|
+//! | `base` | The kernel, the loader, libc and the calling thread |
+//! | `trace` | Walks stacks, and remembers where blocks were allocated and freed |
+//! | `heap` | The allocator. It returns a misuse as a value |
+//! | `stack` | Clears the tags of frames that die without returning |
+//! | `report` | Explains a bug |
+//! | `signals` | Catches faults unnoticed, and decides how the process goes on or dies |
+//! | `wrappers` | What the program calls in place of libc's functions |
+//! | `threads` | Makes and frees each thread's record |
 #![no_std]
 
 extern crate alloc;
 
 #[macro_use]
-mod intercept;
-
-mod context;
-pub mod heap;
-pub mod host;
-pub mod libc;
-pub mod report;
+mod base;
+mod trace;
+mod heap;
 pub mod stack;
-pub mod sys;
-pub mod thread;
+pub mod report;
+mod signals;
+mod wrappers;
+pub mod threads;
 
-use core::ffi::CStr;
-use memtag_mte::{Checks, Mte};
-use rustix_futex_sync::OnceLock;
-
-/// What the loader decided at start-up.
-pub struct Settings {
-    /// Present when tags are checked at all.
-    pub checks: Option<(Mte, Checks)>,
-    /// Present when heap blocks are tagged.
-    pub heap: Option<Mte>,
-    /// Present when stacks hold tags.
-    pub stack: Option<Mte>,
-    /// Whether to record where blocks are allocated and freed.
-    pub traces: bool,
-    /// Whether to carry on after a report.
-    pub recover: bool,
-    /// `AT_SECURE`: the environment is not to be trusted.
-    pub secure: bool,
-    /// `AT_PAGESZ`.
-    pub page_size: usize,
-    /// The environment that the process started with.
-    pub environment: &'static [&'static CStr],
-    /// The loaded objects.
-    pub host: &'static dyn host::Host,
-}
-
-static SETTINGS: OnceLock<Settings> = OnceLock::new();
+pub use base::settings::{Settings, ignoring_tags};
+pub use base::{host, libc, sys};
+pub use threads as thread;
 
 /// Starts the runtime, before any of the program's code runs, IFUNC resolvers included.
 pub fn start(settings: Settings) -> rustix::io::Result<()> {
-    report::start(SETTINGS.get_or_init(|| settings))
-}
-
-pub(crate) fn settings() -> &'static Settings {
-    SETTINGS.get().expect("the loader starts the runtime first")
-}
-
-/// Runs `work` with this thread's tag checks suspended, if there are any.
-#[inline(always)]
-pub fn ignoring_tags<T>(work: impl FnOnce() -> T) -> T {
-    match settings().checks {
-        Some((mte, _)) => mte.unchecked(work),
-        None => work(),
-    }
+    settings.publish();
+    signals::start()
 }
 
 /// Takes the locks, so that the child of a `fork` finds no structure half changed. The heap mends itself instead.
 pub fn before_fork() {
-    thread::before_fork();
+    core::mem::forget(base::thread::ALL.lock());
     stack::before_fork();
 }
 
@@ -79,6 +51,6 @@ pub unsafe fn after_fork(in_child: bool) {
     unsafe {
         heap::after_fork(in_child);
         stack::after_fork();
-        thread::after_fork();
+        base::thread::ALL.force_unlock();
     }
 }

@@ -1,51 +1,54 @@
 //! `madvise`. When the kernel discards a page it drops the tags too, and the owner's own pointer would then fault.
 
-use super::page_size;
+use super::misuse::Block;
 use super::protect::{self, rounded};
-use super::span::Slot;
-use crate::report::Block;
-use crate::{libc, settings, sys, thread};
-use core::ffi::c_int;
+use super::slot::Slot;
+use crate::base::settings::{ignoring_tags, page_size, settings};
+use crate::base::{sys, thread};
 use linux_raw_sys::general::{
     __NR_madvise, __NR_rt_sigprocmask, MADV_DONTNEED, MADV_DONTNEED_LOCKED, MADV_FREE, SIG_BLOCK,
 };
 use memtag_mte::{Address, Pointer, Tag};
+use rustix::io;
 use rustix::mm::{MprotectFlags, mprotect};
 
-/// libc's `madvise`, which leaves a block with its tags and canaries, and a variable with its tag.
+/// Gives the kernel `advice`, and leaves a block with its tags and canaries, and a variable with its tag.
 ///
 /// # Safety
-/// As for libc's.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn madvise(start: Pointer, length: usize, advice: c_int) -> c_int {
-    let discards = [MADV_DONTNEED, MADV_DONTNEED_LOCKED, MADV_FREE].contains(&(advice as u32));
-    let slot = Slot::holding(start.address()).filter(|_| discards);
-    let live = slot.and_then(|slot| Some((slot, slot.block(0).filter(|block| block.live)?)));
-    let variable = settings().checks.filter(|_| discards && live.is_none() && is_tagged_variable(start));
-    // MADV_FREE discards at some later time. Doing it at once is allowed, and can be mended.
-    let will_mend = live.is_some() || variable.is_some();
-    let advice = if will_mend && advice as u32 == MADV_FREE { MADV_DONTNEED as c_int } else { advice };
+/// As for libc's `madvise`.
+pub unsafe fn advise(start: Pointer, length: usize, advice: u32) -> io::Result<()> {
     // SAFETY: passed on from the caller.
-    if let Err(error) = unsafe { sys::syscall(__NR_madvise, [start.address().get(), length, advice as usize]) } {
-        libc::set_errno(error);
-        return -1;
+    let pass_on = |advice: u32| unsafe { sys::syscall(__NR_madvise, [start.address().get(), length, advice as usize]) };
+    if ![MADV_DONTNEED, MADV_DONTNEED_LOCKED, MADV_FREE].contains(&advice) {
+        return pass_on(advice).map(drop);
     }
+    // MADV_FREE discards at some later time. Doing it at once is allowed, and can be mended.
+    let at_once = if advice == MADV_FREE { MADV_DONTNEED } else { advice };
     let pages = start.address()..(start.address() + length).align_up(page_size());
-    if let Some((slot, block)) = live {
+    if let Some(slot) = Slot::holding(start.address())
+        && let Some(block) = slot.block(0)
+        && block.live
+    {
+        pass_on(at_once)?;
         // SAFETY: the program owns the block.
         unsafe { mend(slot, &block, pages.start, pages.end) };
-    } else if let Some((mte, _)) = variable {
+    } else if let Some((mte, _)) = settings().checks
+        && is_tagged_variable(start)
+    {
+        pass_on(at_once)?;
         for page in (pages.start.get()..pages.end.get()).step_by(page_size()).map(Address::new) {
             // SAFETY: the program owns the page, or it could not discard it.
             unsafe { while_writable(page, || protect::store_tags(mte, page.with_tag(start.tag()), page_size())) };
         }
+    } else {
+        pass_on(advice)?;
     }
-    0
+    Ok(())
 }
 
 /// Whether `pointer` leads to a tagged global or local, rather than to memory that the program tags by itself.
 fn is_tagged_variable(pointer: Pointer) -> bool {
-    let is_local = thread::current().stacks.own.range().contains(&pointer.address());
+    let is_local = thread::current().stack.range().contains(&pointer.address());
     pointer.tag() != Tag::ZERO && (is_local || settings().host.module_at(pointer.address()).is_some())
 }
 
@@ -76,7 +79,7 @@ unsafe fn while_writable(page: Address, work: impl FnOnce()) {
     unsafe {
         if sys::syscall(__NR_rt_sigprocmask, [SIG_BLOCK as usize, 0, page.get(), 8]).is_ok() {
             // An emulator may ignore the advice, and keep the tags.
-            crate::ignoring_tags(|| page.as_ptr::<u64>().write(0));
+            ignoring_tags(|| page.as_ptr::<u64>().write(0));
             return work();
         }
         let before = if sys::is_readable(page) { MprotectFlags::READ } else { MprotectFlags::empty() };

@@ -1,11 +1,11 @@
 //! The life of a block, in every case.
 
-use super::span::Slot;
-use super::{class, inspect, large, protect, report_any, space};
-use crate::report::{self, Block, Misuse};
-use crate::{libc, thread};
-use memtag_mte::{Address, GRANULE, Pointer};
-use rustix::io::Errno;
+use super::cache::LOCAL;
+use super::misuse::{Block, Findings, Misuse};
+use super::slot::Slot;
+use super::{class, inspect, large, pages, protect, slabs, space};
+use crate::base::settings::settings;
+use memtag_mte::{GRANULE, Pointer};
 
 /// No address space is larger. Below it, sums of sizes and alignments cannot overflow.
 pub const LARGEST: usize = 1 << 56;
@@ -19,36 +19,36 @@ pub struct Live {
 
 impl Live {
     /// The live block that `pointer` is the start of, tag and all.
-    pub fn at(pointer: Pointer) -> Option<Self> {
+    pub fn at(pointer: Pointer, findings: &mut Findings) -> Option<Self> {
         let slot = Slot::at(pointer.address()).filter(|slot| slot.record.get().is_live_as(pointer))?;
         let block = slot.block(0)?;
         if block.size > slot.span.slot_size || !slot.span.is_sound_at(pointer.address()) {
-            return corrupt(pointer.address());
+            findings.note(Misuse::CorruptMetadata { address: pointer.address() });
+            return None;
         }
         Some(Self { slot, block })
     }
 
-    /// [`Self::at`], for a block that is about to be freed. Any other pointer is reported.
-    pub fn expected_at(pointer: Pointer) -> Option<Self> {
-        let live = Self::at(pointer);
+    /// [`Self::at`], for a block that is about to be freed. Any other pointer is a misuse.
+    pub fn expected_at(pointer: Pointer, findings: &mut Findings) -> Option<Self> {
+        let live = Self::at(pointer, findings);
         if live.is_none() {
-            report::misuse(inspect::explain_bad_free(pointer));
+            findings.note(inspect::explain_bad_free(pointer));
         }
         live
     }
 
-    /// Reports a write just outside the block.
-    pub fn check_canaries(&self) {
+    /// Looks for a write just outside the block.
+    pub fn check_canaries(&self, findings: &mut Findings) {
         // SAFETY: a live block is mapped.
-        report_any(unsafe { protect::check_canaries(&self.block) });
+        findings.note(unsafe { protect::check_canaries(&self.block) });
     }
 
-    /// Marks it freed, after which the caller owns the slot. It fails, with a report, if another thread was first.
-    pub fn end(&self) -> Option<()> {
+    /// Marks it freed, after which the caller owns the slot. It is a misuse if another thread was first.
+    pub fn end(&self, findings: &mut Findings) -> Option<()> {
         let owners = self.slot.record.get();
-        if !(owners.is_live_as(self.block.start) && self.slot.record.free(thread::current().heap.rivals.get(), owners))
-        {
-            report::misuse(inspect::explain_bad_free(self.block.start));
+        if !(owners.is_live_as(self.block.start) && self.slot.record.free(LOCAL.current().sharing.get(), owners)) {
+            findings.note(inspect::explain_bad_free(self.block.start));
             return None;
         }
         self.slot.note_release();
@@ -59,49 +59,28 @@ impl Live {
     ///
     /// # Safety
     /// The program is done with it, and it is writable.
-    pub unsafe fn release(&self) {
+    pub unsafe fn release(&self, findings: &mut Findings) {
         let Self { slot, block } = *self;
-        if self.end().is_none() {
+        if self.end(findings).is_none() {
             return;
         }
         // SAFETY: `end` made the slot ours.
         unsafe {
-            if slot.span.is_large() && (block.size > large::LARGEST_TAGGED || !large::is_worth_keeping(slot.span)) {
+            if slot.span.is_large() && (block.size > protect::LARGEST_TAGGED || !large::is_worth_keeping(slot.span)) {
                 return space::unmap(slot.span, 0);
             }
             protect::close(slot, block.size, 0);
-            if crate::settings().heap.is_none() {
+            if settings().heap.is_none() {
                 protect::poison(slot.record, block.start, block.size);
             }
         }
-        if slot.span.is_large() { large::keep(slot.span) } else { thread::current().heap.give(slot) }
+        if slot.span.is_large() { large::keep(slot.span, findings) } else { LOCAL.current().give(slot, findings) }
     }
 }
 
-/// Reports that the metadata for `address` makes no sense.
-#[cold]
-fn corrupt<T>(address: Address) -> Option<T> {
-    report::misuse(Misuse::CorruptMetadata { address });
-    None
-}
-
-/// Sets `errno`, and returns `NULL`.
-#[cold]
-#[inline(never)]
-pub fn fail(error: Errno) -> Pointer {
-    libc::set_errno(error);
-    Pointer::NULL
-}
-
-/// A new block, cleared if `zero`, or `NULL` with `errno` set. `alignment` is a power of two.
-#[inline(never)]
-pub extern "C" fn allocate_or_fail(size: usize, alignment: usize, zero: bool) -> Pointer {
-    allocate(size, alignment, zero).unwrap_or_else(|| fail(Errno::NOMEM))
-}
-
-/// A new block, unless memory has run out.
-pub fn allocate(size: usize, alignment: usize, zero: bool) -> Option<Pointer> {
-    let slot = take_slot_or_trim(size, alignment.max(GRANULE))?;
+/// A new block, cleared if `zero`, unless memory has run out. `alignment` is a power of two.
+pub fn allocate(size: usize, alignment: usize, zero: bool, findings: &mut Findings) -> Option<Pointer> {
+    let slot = take_slot_or_trim(size, alignment.max(GRANULE), findings)?;
     let holds_zeros = slot.span.is_large() && !slot.record.get().is_used();
     // SAFETY: the slot is ours.
     unsafe {
@@ -112,25 +91,40 @@ pub fn allocate(size: usize, alignment: usize, zero: bool) -> Option<Pointer> {
 }
 
 /// [`take_slot`], which gives spare memory back and tries again before it fails.
-pub fn take_slot_or_trim(size: usize, alignment: usize) -> Option<Slot> {
+pub fn take_slot_or_trim(size: usize, alignment: usize, findings: &mut Findings) -> Option<Slot> {
     if size.max(alignment) > LARGEST {
         return None;
     }
-    take_slot(size, alignment).or_else(|| super::trim().then(|| take_slot(size, alignment))?)
+    let slot = take_slot(size, alignment, findings);
+    let is_corrupt = findings.worst.is_some_and(|misuse| misuse.is_fatal());
+    if slot.is_none() && !is_corrupt && trim(findings) {
+        return take_slot(size, alignment, findings);
+    }
+    slot
+}
+
+/// Gives back all the memory that this thread can reach, and says whether there was any.
+pub fn trim(findings: &mut Findings) -> bool {
+    LOCAL.current().empty(findings);
+    slabs::sweep_all(findings) | large::release_spares(findings)
 }
 
 /// A free slot with room for a block of `size` bytes.
-pub fn take_slot(size: usize, alignment: usize) -> Option<Slot> {
+pub fn take_slot(size: usize, alignment: usize, findings: &mut Findings) -> Option<Slot> {
     let needed = protect::slot_size_for(size, alignment);
     let class = (class::of(needed.max(alignment))..class::COUNT).find(|&class| class::alignment(class) >= alignment);
     let slot = match class {
         Some(class) if size < class::LARGE => {
-            let address = thread::current().heap.take(class)?.address;
-            Slot::at(address).filter(|slot| !slot.record.get().is_live()).or_else(|| corrupt(address))?
+            let address = LOCAL.current().take(class)?.address;
+            let Some(slot) = Slot::at(address).filter(|slot| !slot.record.get().is_live()) else {
+                findings.note(Misuse::CorruptMetadata { address });
+                return None;
+            };
+            slot
         }
         _ => large::take(protect::rounded(needed), alignment)?,
     };
-    report_any(protect::take_poison(slot));
+    findings.note(protect::take_poison(slot));
     Some(slot)
 }
 
@@ -143,7 +137,7 @@ pub unsafe fn begin(slot: Slot, size: usize, zero: bool) -> Pointer {
     slot.note_allocation(size);
     let (owners, recorded) = (slot.record.get(), slot.size_to_record(size));
     let block = match protect::tagger_for(size) {
-        Some(mte) => slot.record.claim(mte, thread::current().heap.rivals.get(), owners, slot.address(), recorded),
+        Some(mte) => slot.record.claim(mte, LOCAL.current().sharing.get(), owners, slot.address(), recorded),
         None => {
             slot.record.set(owners.followed_by(slot.address().into(), recorded));
             slot.address().into()
@@ -154,20 +148,19 @@ pub unsafe fn begin(slot: Slot, size: usize, zero: bool) -> Pointer {
     block
 }
 
-/// Frees a block, or reports that `pointer` is none. `NULL` is ignored.
+/// Frees a block, or finds that `pointer` is none. `NULL` is ignored.
 ///
 /// # Safety
 /// If it is a live block, the program is done with it.
-#[inline(never)]
-pub unsafe extern "C" fn free(pointer: Pointer) {
+pub unsafe fn free(pointer: Pointer, findings: &mut Findings) {
     if pointer != Pointer::NULL
-        && let Some(live) = Live::expected_at(pointer)
+        && let Some(live) = Live::expected_at(pointer, findings)
     {
         if live.slot.span.is_large() {
-            large::make_writable(live.slot.span);
+            pages::make_writable(live.slot.span);
         }
-        live.check_canaries();
+        live.check_canaries(findings);
         // SAFETY: passed on from the caller.
-        unsafe { live.release() };
+        unsafe { live.release(findings) };
     }
 }

@@ -1,24 +1,53 @@
 //! Each thread's part of the heap: a queue for each class, which trades slots with the slabs in batches.
 
+use super::misuse::Findings;
 use super::queue::{CAPACITY, Free, Queue};
-use super::quick::Paths;
-use super::record::Rivals;
-use super::span::Slot;
-use super::{class, fork, random, slabs};
+use super::record::Sharing;
+use super::slot::Slot;
+use super::{class, random, slabs};
+use crate::base::settings::settings;
+use crate::base::thread::{Part, THREAD};
 use core::cell::Cell;
 use core::mem::MaybeUninit;
-use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use memtag_mte::Mte;
 
 const LONGEST_QUARANTINE: usize = 16;
 const LARGEST_BATCH: usize = (CAPACITY - LONGEST_QUARANTINE) / 2;
 
-/// One thread's part of the heap. It is dropped, by another thread, once its own is gone.
+/// The number of forks between the first process and this one.
+static GENERATION: AtomicU32 = AtomicU32::new(0);
+
+/// Each thread's [`Local`].
+pub const LOCAL: Part<Local> = THREAD.followed_by();
+
+/// Which quick paths a thread may take.
+#[derive(Clone, Copy)]
+pub enum Paths {
+    None,
+    Tagged(Mte),
+    /// No memory has tags, not even a block that served as a stack.
+    Untagged,
+}
+
+impl Paths {
+    /// Those that the settings allow.
+    pub fn allowed() -> Self {
+        match (settings().traces, settings().heap, settings().stack) {
+            (false, Some(mte), _) => Self::Tagged(mte),
+            (false, None, None) => Self::Untagged,
+            _ => Self::None,
+        }
+    }
+}
+
+/// One thread's part of the heap.
 #[repr(C)]
-pub(crate) struct Local {
+pub struct Local {
     pub(super) queues: [Queue; class::COUNT],
     /// None until a queue is opened: a thread may be made before the settings are.
     pub(super) paths: Cell<Paths>,
-    pub(super) rivals: Cell<Rivals>,
+    pub(super) sharing: Cell<Sharing>,
     /// The last process generation in which the thread existed.
     generation: Cell<u32>,
     random: Cell<usize>,
@@ -30,18 +59,17 @@ fn batch_of(class: usize) -> usize {
 }
 
 impl Local {
-    /// Called, for every thread but the first, by the thread that is about to start it.
-    pub fn new() -> Self {
-        static THREADS: AtomicUsize = AtomicUsize::new(0);
-        let rivals = if THREADS.fetch_add(1, Relaxed) == 0 { Rivals::None } else { Rivals::Possible };
-        if rivals == Rivals::Possible {
-            crate::thread::current().heap.rivals.set(rivals);
+    /// For thread `number`. Unless that is the first, the caller is the thread that is about to start it.
+    pub fn new(number: u32) -> Self {
+        let sharing = if number == 0 { Sharing::OneThread } else { Sharing::Threads };
+        if sharing == Sharing::Threads {
+            LOCAL.current().sharing.set(sharing);
         }
         Self {
             queues: core::array::from_fn(|_| Queue::default()),
             paths: Cell::new(Paths::None),
-            rivals: Cell::new(rivals),
-            generation: Cell::new(fork::generation()),
+            sharing: Cell::new(sharing),
+            generation: Cell::new(GENERATION.load(Relaxed)),
             random: Cell::new(0),
         }
     }
@@ -58,26 +86,26 @@ impl Local {
 
     /// Keeps a slot that was just freed.
     #[inline]
-    pub(super) fn give(&self, slot: Slot) {
+    pub(super) fn give(&self, slot: Slot, findings: &mut Findings) {
         let class = slot.span.class;
-        if self.queues[class].has_room() || self.make_room(class) {
+        if self.queues[class].has_room() || self.make_room(class, findings) {
             // SAFETY: it has room.
             unsafe { self.queues[class].push(Free { address: slot.address(), record: slot.record }) };
         } else {
-            slabs::give(class, core::iter::once(slot.address()));
+            slabs::give(class, core::iter::once(slot.address()), findings);
         }
     }
 
     /// Sends every slot back to its slab.
-    pub(super) fn empty(&self) {
-        (0..class::COUNT)
-            .filter(|&class| !self.queues[class].is_empty())
-            .for_each(|class| self.give_back(class, CAPACITY));
+    pub(super) fn empty(&self, findings: &mut Findings) {
+        for class in (0..class::COUNT).filter(|&class| !self.queues[class].is_empty()) {
+            self.give_back(class, CAPACITY, findings);
+        }
     }
 
     /// Notes that this is the thread that called `fork`, now in the child.
     pub(super) fn survive_fork(&self) {
-        self.generation.set(fork::generation());
+        self.generation.set(GENERATION.fetch_add(1, Relaxed) + 1);
         self.random.set(0);
     }
 
@@ -116,28 +144,31 @@ impl Local {
     }
 
     #[inline(never)]
-    fn make_room(&self, class: usize) -> bool {
+    fn make_room(&self, class: usize, findings: &mut Findings) -> bool {
         let Some(queue) = self.open(class) else { return false };
         while !queue.has_room() {
-            self.give_back(class, batch_of(class));
+            self.give_back(class, batch_of(class), findings);
         }
         true
     }
 
     /// Sends up to `most` of the oldest slots back to their slabs.
     #[inline(never)]
-    fn give_back(&self, class: usize, most: usize) {
+    fn give_back(&self, class: usize, most: usize, findings: &mut Findings) {
         let queue = &self.queues[class];
         // SAFETY: it is not empty.
-        slabs::give(class, (0..most).map_while(|_| (!queue.is_empty()).then(|| unsafe { queue.pop() }.address)));
+        slabs::give(
+            class,
+            (0..most).map_while(|_| (!queue.is_empty()).then(|| unsafe { queue.pop() }.address)),
+            findings,
+        );
     }
-}
 
-impl Drop for Local {
-    fn drop(&mut self) {
+    /// Gives back all that it holds, once its thread is gone.
+    pub fn retire(&mut self, findings: &mut Findings) {
         // A thread that was lost in a fork may have been half way through a change, so its slots are lost with it.
-        if self.generation.get() == fork::generation() {
-            self.empty();
+        if self.generation.get() == GENERATION.load(Relaxed) {
+            self.empty(findings);
             self.queues.iter_mut().for_each(Queue::close);
         }
     }

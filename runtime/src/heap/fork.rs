@@ -4,16 +4,9 @@
 //! to allocate. So the heap's locks stay free, and the child mends what it finds: each lock guards only lists of spare
 //! things, and a list that a lost thread was changing is dropped. The child loses some spare memory, and no block.
 
+use super::cache::LOCAL;
 use super::{large, pool, random, slabs, space};
-use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use rustix_futex_sync::Mutex;
-
-static FORKS: AtomicU32 = AtomicU32::new(0);
-
-/// The number of forks between the first process and this one.
-pub fn generation() -> u32 {
-    FORKS.load(Relaxed)
-}
 
 /// Mends the heap in the child of a `fork`.
 ///
@@ -21,9 +14,8 @@ pub fn generation() -> u32 {
 /// If `in_child`, this is the only thread.
 pub(crate) unsafe fn after_fork(in_child: bool) {
     if in_child {
-        FORKS.fetch_add(1, Relaxed);
         random::diverge();
-        crate::thread::current().heap.survive_fork();
+        LOCAL.current().survive_fork();
         // SAFETY: passed on from the caller.
         unsafe {
             slabs::CLASSES.iter().for_each(|class| reset_if_held(class));

@@ -1,8 +1,10 @@
 //! What a report needs to know. Nothing here takes a lock or reads a block, so it is safe in a signal handler.
 
-use super::space::{self, UNIT};
-use super::span::{Slot, Span};
-use crate::report::{Block, Misuse};
+use super::map::span_at;
+use super::misuse::{Block, Misuse};
+use super::slot::Slot;
+use super::space;
+use super::span::{Span, UNIT};
 use memtag_mte::{Address, Pointer};
 
 /// How many slots on each side count as near.
@@ -10,7 +12,7 @@ const REACH: usize = 16;
 
 /// Visits the last two owners of the slots round `address`, and says whether `address` is or was heap memory.
 pub fn blocks_near(address: Address, visit: &mut dyn FnMut(Block)) -> bool {
-    let sound_span_at = |address| space::span_at(address).filter(|span| span.is_sound_at(address));
+    let sound_span_at = |address| span_at(address).filter(|span| span.is_sound_at(address));
     let own = sound_span_at(address);
     let unit = address.align_down(UNIT);
     let (start, reserved) = own.map_or((unit, UNIT), |span| (span.mapping.start, span.mapping.reserved()));
@@ -24,7 +26,7 @@ fn visit_span(span: &'static Span, address: Address, visit: &mut dyn FnMut(Block
     let reach = (REACH * span.slot_size).min(UNIT);
     let index_at = |address: Address| address.get().saturating_sub(span.first.get()) / span.slot_size.max(1);
     if address + reach >= span.first {
-        let slots = (index_at(address - reach)..=index_at(address + reach)).map_while(|index| span.slot(index));
+        let slots = (index_at(address - reach)..=index_at(address + reach)).map_while(|index| Slot::of(span, index));
         slots.flat_map(owners_of).for_each(visit);
     }
 }

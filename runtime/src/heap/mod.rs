@@ -4,58 +4,51 @@
 //! that is either a slab of equal slots, or the single slot of a large block. What the heap knows about a slot is
 //! in its *record*, in memory of its own.
 //!
-//! | Module | Job |
+//! | Modules, lowest first | Job |
 //! |---|---|
-//! | `exports`, `advice`, `statistics` | The C interface |
-//! | `quick` | `malloc`, `free` and `realloc` in the common cases |
-//! | `block`, `resize` | The same in every case |
+//! | `misuse` | What the heap tells others |
+//! | `class`, `bytes`, `random`, `pool` | Sizes, copying, shuffling, and memory for metadata |
+//! | `record`, `span`, `map`, `slot` | The metadata, and the way to it from an address |
+//! | `space`, `pages` | Addresses for spans, and the pages of a large block |
 //! | `protect` | Tags, canaries and poison |
-//! | `cache`, `queue`, `slabs`, `large` | Where free slots wait: with a thread, in their slab, or as whole mappings |
-//! | `span`, `record`, `class` | The metadata |
-//! | `space`, `pool` | Addresses for spans, and memory for metadata |
-//! | `fork`, `random` | What a child process mends, and the shuffling of slots |
-//! | `inspect` | What a report needs to know |
+//! | `large`, `queue`, `slabs`, `cache` | Where free slots wait: as whole mappings, in their slab, or with a thread |
+//! | `inspect`, `statistics` | What a report and `mallinfo` need to know |
+//! | `block`, `resize` | `malloc`, `free` and `realloc` in every case |
+//! | `quick` | The same in the common cases |
+//! | `advice`, `fork` | What `madvise` and a child process must mend |
 //!
-//! Locks are taken in the order of that table, and none is held while a misuse is reported. The heap sets itself
-//! up on first use, so a program that never allocates pays nothing.
+//! A higher module's lock is taken before a lower one's. The heap sets itself up on first use, so a program that
+//! never allocates pays nothing.
 
-mod advice;
-mod block;
-mod bytes;
-mod cache;
+mod misuse;
 mod class;
-mod exports;
-mod fork;
-mod inspect;
-mod large;
-mod pool;
-mod protect;
-mod queue;
-mod quick;
+mod bytes;
 mod random;
+mod pool;
 mod record;
-mod resize;
-mod slabs;
-mod space;
 mod span;
+mod map;
+mod slot;
+mod space;
+mod pages;
+mod protect;
+mod large;
+mod queue;
+mod slabs;
+mod cache;
+mod inspect;
 mod statistics;
+mod block;
+mod resize;
+pub mod quick;
+mod advice;
+mod fork;
 
-pub(crate) use cache::Local;
+pub use advice::advise;
+pub use block::{Live, allocate, free, trim};
+pub use cache::{LOCAL, Local};
 pub(crate) use fork::after_fork;
 pub use inspect::blocks_near;
-
-fn page_size() -> usize {
-    crate::settings().page_size
-}
-
-fn report_any(finding: Option<crate::report::Misuse>) {
-    if let Some(misuse) = finding {
-        crate::report::misuse(misuse);
-    }
-}
-
-/// Gives back all the memory that this thread can reach, and says whether there was any.
-fn trim() -> bool {
-    crate::thread::current().heap.empty();
-    slabs::sweep_all() | large::release_spares()
-}
+pub use misuse::{Block, Findings, Misuse};
+pub use resize::resize;
+pub use statistics::{Totals, totals};

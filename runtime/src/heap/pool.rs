@@ -3,7 +3,8 @@
 //! It is never unmapped, and a piece is only ever reused for the same kind of thing. So a reader that takes no lock
 //! may see stale metadata, but never faults.
 
-use super::{class, page_size};
+use super::class;
+use crate::base::settings::page_size;
 use core::ptr::null_mut;
 use memtag_mte::Address;
 use rustix::mm::{Advice, MapFlags, MprotectFlags, ProtFlags, madvise, mmap_anonymous, mprotect, munmap};

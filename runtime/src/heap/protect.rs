@@ -10,13 +10,15 @@
 //! than 0. A freed block has tag 0, or without tags is full of poison. A block that served as a stack may have
 //! been left with any tags, so the heap reads and writes blocks with checks suspended.
 
-use super::large::{self, LARGEST_TAGGED};
+use super::misuse::{Block, Misuse};
 use super::record::{Owners, Record};
-use super::span::Slot;
-use super::{bytes, page_size};
-use crate::report::{Block, Misuse};
-use crate::{ignoring_tags, settings};
+use super::slot::Slot;
+use super::{bytes, pages};
+use crate::base::settings::{ignoring_tags, page_size, settings};
 use memtag_mte::{Address, GRANULE, Mte, Pointer, TagSet};
+
+/// Tagging touches every page, so a block larger than this keeps tag 0, and only its edges are tagged.
+pub const LARGEST_TAGGED: usize = 16 << 20;
 
 // Neither is a byte of UTF-8 text, 0 or -1, which are what stray writes mostly hold.
 const CANARY: u8 = 0xf9;
@@ -133,7 +135,7 @@ pub unsafe fn seal(slot: Slot, block: Pointer, size: usize) {
         }
         if size > LARGEST_TAGGED {
             set_fences(slot, size, |mte, at| mte.random_tag(at, TagSet::EMPTY));
-            large::close_tail(slot.span, size);
+            pages::close_tail(slot.span, size);
         }
     }
 }
@@ -160,7 +162,7 @@ unsafe fn set_fences(slot: Slot, size: usize, tagged: fn(Mte, Address) -> Pointe
         // SAFETY: a span has a spare granule at each end, and the pages up to `fence_end` are open.
         unsafe {
             store_tags(mte, tagged(mte, slot.address() - GRANULE), GRANULE);
-            store_tags(mte, tagged(mte, after), large::fence_end(slot.span, size) - after);
+            store_tags(mte, tagged(mte, after), pages::fence_end(slot.span, size) - after);
         }
     }
 }

@@ -1,39 +1,19 @@
 //! The common cases: a small block, no traces, and a queue that can serve at once.
 //!
-//! These do what `block.rs` and `resize.rs` do, with every check, and hand over to them before they change anything.
+//! These do what `block.rs` and `resize.rs` do, with every check, and in any other case change nothing.
 
-use super::cache::Local;
+use super::cache::{LOCAL, Local, Paths};
+use super::misuse::{Block, Misuse};
 use super::protect::{self, LastGranule, rounded};
 use super::queue::{Free, Queue};
 use super::record::{Owners, Record};
-use super::span::Slot;
-use super::{block, bytes, class, exports, report_any};
-use crate::report::Block;
-use crate::{settings, thread};
-use memtag_mte::{GRANULE, Mte, Pointer};
+use super::slot::Slot;
+use super::{bytes, class};
+use crate::base::settings::ignoring_tags;
+use memtag_mte::Pointer;
 
 /// Up to this size, `realloc` is quicker if it always moves the block.
 const LARGEST_ALWAYS_MOVED: usize = 512;
-
-/// Which quick paths a thread may take.
-#[derive(Clone, Copy)]
-pub enum Paths {
-    None,
-    Tagged(Mte),
-    /// No memory has tags, not even a block that served as a stack.
-    Untagged,
-}
-
-impl Paths {
-    /// Those that the settings allow.
-    pub fn allowed() -> Self {
-        match (settings().traces, settings().heap, settings().stack) {
-            (false, Some(mte), _) => Self::Tagged(mte),
-            (false, None, None) => Self::Untagged,
-            _ => Self::None,
-        }
-    }
-}
 
 /// The queue for slots of `size` bytes, with the slot that it would give and its owners, if one is ready.
 #[inline(always)]
@@ -58,16 +38,16 @@ fn live(local: &Local, pointer: Pointer) -> Option<(&Queue, &'static Record, Own
     Some((unsafe { local.queues.get_unchecked(span.class) }, record, owners))
 }
 
-/// A new block, cleared if `ZERO`, or `NULL` with `errno` set.
+/// A new tagged block, cleared if `ZERO`.
 #[inline(always)]
-pub fn allocate<const ZERO: bool>(size: usize) -> Pointer {
-    let local = &thread::current().heap;
-    let Paths::Tagged(mte) = local.paths.get() else { return allocate_untagged(size, ZERO) };
-    let Some((queue, slot, owners)) = ready(local, size) else { return allocate_after_refill(size, ZERO) };
+pub fn allocate<const ZERO: bool>(size: usize) -> Option<Pointer> {
+    let local = LOCAL.current();
+    let Paths::Tagged(mte) = local.paths.get() else { return None };
+    let (queue, slot, owners) = ready(local, size)?;
     // SAFETY: the queue is not empty. Its slot holds `size` bytes in whole granules, of which there is at least one.
     unsafe {
         queue.pop();
-        let block = slot.record.claim(mte, local.rivals.get(), owners, slot.address, size);
+        let block = slot.record.claim(mte, local.sharing.get(), owners, slot.address, size);
         if ZERO {
             mte.store_tags_and_zero(block, rounded(size));
             LastGranule::of(block, size).write_canary();
@@ -75,111 +55,122 @@ pub fn allocate<const ZERO: bool>(size: usize) -> Pointer {
             mte.store_tags(block, rounded(size));
             LastGranule::of(block, size).fill_with_canary();
         }
-        block
+        Some(block)
     }
 }
 
-#[inline(never)]
-extern "C" fn allocate_after_refill(size: usize, zero: bool) -> Pointer {
-    let local = &thread::current().heap;
-    match class::of_small(size) {
-        Some(class) if !zero && !local.queues[class].is_ready() && local.refill(class) => exports::malloc(size),
-        _ => block::allocate_or_fail(size, GRANULE, zero),
-    }
+/// Fills the queue that [`allocate`] found empty. Says whether that was the reason, and is mended.
+#[inline(always)]
+pub fn refill(size: usize) -> bool {
+    let local = LOCAL.current();
+    let (Paths::Tagged(_), Some(class)) = (local.paths.get(), class::of_small(size)) else { return false };
+    !local.queues[class].is_ready() && local.refill(class)
 }
 
-#[inline(never)]
-extern "C" fn allocate_untagged(size: usize, zero: bool) -> Pointer {
-    let local = &thread::current().heap;
-    if let Paths::Untagged = local.paths.get()
-        && let Some((queue, slot, owners)) = ready(local, size.saturating_add(protect::OUTER_CANARIES))
-        && let block = Pointer::from(slot.address)
-        // SAFETY: a slot in a queue is mapped.
-        && unsafe { protect::changed_poison(block, owners, owners.size()) }.is_none()
-    {
-        slot.record.set(owners.followed_by(block, size));
-        // SAFETY: the queue is not empty. Its slot holds the block and its canaries, and a granule lies before it.
-        unsafe {
-            queue.pop();
-            if zero {
-                bytes::fill(block, rounded(size), 0);
-            }
-            LastGranule::of(block, size).write_canary();
-            protect::write_outer_canaries(block, size);
+/// A new block in a process without tags, cleared if `zero`.
+#[inline(always)]
+pub fn allocate_untagged(size: usize, zero: bool) -> Option<Pointer> {
+    let local = LOCAL.current();
+    let Paths::Untagged = local.paths.get() else { return None };
+    let (queue, slot, owners) = ready(local, size.saturating_add(protect::OUTER_CANARIES))?;
+    let block = Pointer::from(slot.address);
+    // SAFETY: a slot in a queue is mapped, holds the block and its canaries, and has a granule before it.
+    unsafe {
+        if protect::changed_poison(block, owners, owners.size()).is_some() {
+            return None;
         }
-        return block;
+        slot.record.set(owners.followed_by(block, size));
+        queue.pop();
+        if zero {
+            bytes::fill(block, rounded(size), 0);
+        }
+        LastGranule::of(block, size).write_canary();
+        protect::write_outer_canaries(block, size);
     }
-    block::allocate_or_fail(size, GRANULE, zero)
+    Some(block)
 }
 
-/// Frees a block, or reports that `pointer` is none.
+/// What [`free`] did.
+pub enum Freed {
+    /// Nothing: it is not the common case.
+    No,
+    Yes,
+    /// It freed a block of this size, whose canary [`overflow_of`] will explain.
+    Overflowed(usize),
+}
+
+/// Frees a tagged block.
 ///
 /// # Safety
 /// If it is a live block, the program is done with it.
 #[inline(always)]
-pub unsafe fn free(pointer: Pointer) {
-    let (local, address) = (&thread::current().heap, pointer.address());
-    // SAFETY: the queue has room, and once its record is marked the block is ours. It fits its slot, and is not empty.
+pub unsafe fn free(pointer: Pointer) -> Freed {
+    let (local, address) = (LOCAL.current(), pointer.address());
+    let Paths::Tagged(mte) = local.paths.get() else { return Freed::No };
+    let Some((queue, record, owners)) = live(local, pointer) else { return Freed::No };
+    if !(queue.has_room() && record.free(local.sharing.get(), owners)) {
+        return Freed::No;
+    }
+    // SAFETY: the queue has room, and now that its record is marked the block is ours. It fits its slot, and is not empty.
     unsafe {
-        let Paths::Tagged(mte) = local.paths.get() else { return free_untagged(pointer) };
-        if let Some((queue, record, owners)) = live(local, pointer)
-            && queue.has_room()
-            && record.free(local.rivals.get(), owners)
-        {
-            queue.push(Free { address, record });
-            mte.store_tags(address.into(), rounded(owners.size()));
-            if LastGranule::of(address.into(), owners.size()).damage() != 0 {
-                report_overflow(pointer, owners.size());
-            }
-        } else {
-            block::free(pointer);
-        }
+        queue.push(Free { address, record });
+        mte.store_tags(address.into(), rounded(owners.size()));
+        let is_whole = LastGranule::of(address.into(), owners.size()).damage() == 0;
+        if is_whole { Freed::Yes } else { Freed::Overflowed(owners.size()) }
     }
 }
 
-#[inline(never)]
-unsafe extern "C" fn free_untagged(pointer: Pointer) {
-    let local = &thread::current().heap;
+/// The misuse behind [`Freed::Overflowed`].
+///
+/// # Safety
+/// The thread has not used the heap since.
+pub unsafe fn overflow_of(start: Pointer, size: usize) -> Option<Misuse> {
+    // SAFETY: the block waits in the thread's queue, so it is mapped.
+    unsafe { protect::check_canaries(&Block { start, size, live: true, allocated_by: 0, freed_by: 0 }) }
+}
+
+/// Frees a block in a process without tags, and says whether it did.
+///
+/// # Safety
+/// As for [`free`].
+#[inline(always)]
+pub unsafe fn free_untagged(pointer: Pointer) -> bool {
+    let local = LOCAL.current();
+    let Paths::Untagged = local.paths.get() else { return false };
+    let Some((queue, record, owners)) = live(local, pointer) else { return false };
     // SAFETY: as in `free`.
     unsafe {
-        if let Paths::Untagged = local.paths.get()
-            && let Some((queue, record, owners)) = live(local, pointer)
-            && queue.has_room()
-            && LastGranule::of(pointer, owners.size()).damage() == 0
-            && protect::changed_outer_canary(pointer, owners.size()).is_none()
-            && record.free(local.rivals.get(), owners)
-        {
-            protect::poison(record, pointer, owners.size());
-            queue.push(Free { address: pointer.address(), record });
-        } else {
-            block::free(pointer);
+        let is_whole = LastGranule::of(pointer, owners.size()).damage() == 0
+            && protect::changed_outer_canary(pointer, owners.size()).is_none();
+        if !(is_whole && queue.has_room() && record.free(local.sharing.get(), owners)) {
+            return false;
         }
+        protect::poison(record, pointer, owners.size());
+        queue.push(Free { address: pointer.address(), record });
     }
+    true
 }
 
-/// # Safety
-/// The block is mapped.
-#[cold]
-#[inline(never)]
-unsafe extern "C" fn report_overflow(start: Pointer, size: usize) {
-    // SAFETY: passed on from the caller.
-    report_any(unsafe { protect::check_canaries(&Block { start, size, live: true, allocated_by: 0, freed_by: 0 }) });
-}
-
-/// Copies a live block to a new one of `size` bytes, not 0, if that is the quick way to resize it.
-/// The caller goes on to free the old one.
+/// How many bytes [`copy`] must take from the block at `pointer`, if a move is the quick way to give it `size`.
 #[inline(always)]
-pub fn copy(pointer: Pointer, size: usize) -> Option<Pointer> {
-    let local = &thread::current().heap;
+pub fn length_to_move(pointer: Pointer, size: usize) -> Option<usize> {
+    let local = LOCAL.current();
     if size > LARGEST_ALWAYS_MOVED || matches!(local.paths.get(), Paths::None) {
         return None;
     }
-    let kept = rounded(live(local, pointer)?.2.size().min(size));
-    let block = Some(exports::malloc(size)).filter(|&block| block != Pointer::NULL)?;
-    // SAFETY: both blocks are live and whole granules, and the new one is not empty.
+    let (_, _, owners) = live(local, pointer)?;
+    Some(rounded(owners.size().min(size)))
+}
+
+/// Copies `length` bytes to a new block of `size` bytes.
+///
+/// # Safety
+/// Both blocks are live, `size` is not 0, and `length` comes from [`length_to_move`].
+#[inline(always)]
+pub unsafe fn copy(new: Pointer, size: usize, old: Pointer, length: usize) {
+    // SAFETY: passed on from the caller.
     unsafe {
-        crate::ignoring_tags(|| bytes::copy(block, pointer, kept));
-        LastGranule::of(block, size).write_canary();
+        ignoring_tags(|| bytes::copy(new, old, length));
+        LastGranule::of(new, size).write_canary();
     }
-    Some(block)
 }

@@ -1,6 +1,6 @@
 //! Random numbers for the heap's layout, from one system call. Tags come from the CPU instead.
 
-use crate::sys;
+use crate::base::sys;
 use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use linux_raw_sys::general::{__NR_getrandom, GRND_NONBLOCK};
 

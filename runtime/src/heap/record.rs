@@ -86,9 +86,9 @@ impl Owners {
 
 /// Whether other threads may use the heap. Until one is started, records need no atomic instructions.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Rivals {
-    None,
-    Possible,
+pub enum Sharing {
+    OneThread,
+    Threads,
 }
 
 /// A slot's [`Owners`]. Records exist only in their span's array, which has a spare one at each end.
@@ -110,8 +110,8 @@ impl Record {
 
     /// Marks the block freed. Of two threads that free it at once, only one is told `true`.
     #[inline(always)]
-    pub fn free(&self, rivals: Rivals, live: Owners) -> bool {
-        if rivals == Rivals::None {
+    pub fn free(&self, sharing: Sharing, live: Owners) -> bool {
+        if sharing == Sharing::OneThread {
             self.set(live.freed());
             return true;
         }
@@ -123,7 +123,7 @@ impl Record {
     /// The tag is none of those remembered for this slot and the two beside it. So a stale pointer or a step over the
     /// edge always faults, and the tag tells a report which of the two it was.
     #[inline(always)]
-    pub fn claim(&self, mte: Mte, rivals: Rivals, owners: Owners, address: Address, size: usize) -> Pointer {
+    pub fn claim(&self, mte: Mte, sharing: Sharing, owners: Owners, address: Address, size: usize) -> Pointer {
         let this = &raw const self.0;
         // SAFETY: the array has a record on each side of every slot's.
         let (left, right) = unsafe { (&*this.sub(1), &*this.add(1)) };
@@ -132,7 +132,7 @@ impl Record {
             let taken = [owners, before, after, owners.earlier(), before.earlier(), after.earlier()];
             let block = mte.random_tag_unlike(address, taken.map(Owners::as_pointer));
             let claimed = owners.followed_by(block, size);
-            if rivals == Rivals::None {
+            if sharing == Sharing::OneThread {
                 self.set(claimed);
                 return block;
             }

@@ -1,9 +1,11 @@
 //! `realloc`. The old block stays whole until nothing can fail any more.
 
 use super::block::{self, Live};
-use super::large::{self, LARGEST_TAGGED};
-use super::protect::{self, rounded};
-use super::{bytes, class, space};
+use super::misuse::Findings;
+use super::protect::{self, LARGEST_TAGGED, rounded};
+use super::slot::Slot;
+use super::{bytes, class, large, pages, space};
+use crate::base::settings::ignoring_tags;
 use memtag_mte::{GRANULE, Pointer};
 
 /// A block up to this size always gets a new tag. A larger one keeps its tag through a small step, since retagging
@@ -14,37 +16,43 @@ const SMALL_STEP: usize = 16;
 /// From this size on, a block that creeps out of its slot moves to one with room for half as much again.
 const SMALLEST_WITH_ROOM: usize = 512;
 
-/// Gives the block at `pointer` a new size. `None` means that memory has run out, or that a misuse was reported.
+/// Gives the block at `pointer` a new size. `None` means that memory has run out, or that `pointer` is no live block.
 ///
 /// # Safety
 /// If it is a live block, the program is done with the old pointer should this succeed.
 #[inline(never)]
-pub unsafe fn resize(pointer: Pointer, size: usize) -> Option<Pointer> {
-    let old = Live::expected_at(pointer)?;
+pub unsafe fn resize(pointer: Pointer, size: usize, findings: &mut Findings) -> Option<Pointer> {
+    let old = Live::expected_at(pointer, findings)?;
     if size > block::LARGEST {
         return None;
     }
     let (span, needed) = (old.slot.span, protect::slot_size_for(size, GRANULE));
-    let fits = needed <= span.slot_size && large::open_tail(span, size).is_some();
+    let fits = needed <= span.slot_size && pages::open_tail(span, size).is_some();
     let is_snug =
         fits && rounded(needed) * 2 > span.slot_size && (old.block.size > LARGEST_TAGGED) == (size > LARGEST_TAGGED);
     // SAFETY: passed on from the caller.
     unsafe {
         if is_snug && is_small_step(old.block.size, size) {
-            old.check_canaries();
+            old.check_canaries(findings);
             return Some(step(&old, size));
         }
         if span.is_large() {
-            large::make_writable(span);
+            pages::make_writable(span);
         }
-        old.check_canaries();
+        old.check_canaries(findings);
         if is_snug {
-            return renew(&old, size);
+            return renew(&old, size, findings);
         }
         let creeps = size >= SMALLEST_WITH_ROOM && size.wrapping_sub(old.block.size) < size / 4;
         let room = if creeps { size + size / 2 } else { size };
-        let moved = remap(&old, size, room).or_else(|| copy(&old, size, room));
-        moved.or_else(|| if fits { renew(&old, size) } else { None })
+        if let Some(block) = remap(&old, size, room, findings) {
+            return Some(block);
+        }
+        match copy(&old, size, room, findings) {
+            // Short of memory, a slot that is far too large will do.
+            None if fits => renew(&old, size, findings),
+            copied => copied,
+        }
     }
 }
 
@@ -69,8 +77,8 @@ unsafe fn step(&Live { slot, block }: &Live, size: usize) -> Pointer {
 }
 
 /// Makes the contents a new block in the same slot.
-unsafe fn renew(old: &Live, size: usize) -> Option<Pointer> {
-    old.end()?;
+unsafe fn renew(old: &Live, size: usize, findings: &mut Findings) -> Option<Pointer> {
+    old.end(findings)?;
     // The new tag replaces the old one, as far as it reaches.
     let replaced = if protect::tagger_for(size).is_some() { rounded(size) } else { 0 };
     // SAFETY: `end` made the slot ours, and the caller has checked that it holds `size` bytes.
@@ -83,24 +91,27 @@ unsafe fn renew(old: &Live, size: usize) -> Option<Pointer> {
 }
 
 /// Moves the pages of a large block to a new span, which neither copies them nor touches those never used.
-unsafe fn remap(old: &Live, size: usize, room: usize) -> Option<Pointer> {
+unsafe fn remap(old: &Live, size: usize, room: usize, findings: &mut Findings) -> Option<Pointer> {
     let Live { slot: from, block } = *old;
     if !from.span.is_large() || size < class::LARGE {
         return None;
     }
-    let map =
-        |room| large::map(rounded(protect::slot_size_for(room, GRANULE)), from.address() - from.span.mapping.start);
-    let to = map(room).or_else(|| map(size))?.slot(0)?;
+    let lead = from.address() - from.span.mapping.start;
+    let span = match large::map(rounded(protect::slot_size_for(room, GRANULE)), lead) {
+        Some(roomy) => roomy,
+        None => large::map(rounded(protect::slot_size_for(size, GRANULE)), lead)?,
+    };
+    let to = Slot::of(span, 0)?;
     // SAFETY: the caller owns the block, and nobody else has seen the new span.
     unsafe {
         protect::close(from, block.size, 0);
-        let Some(moved) = large::move_pages(from.span, to.span) else {
+        let Some(moved) = pages::move_pages(from.span, to.span) else {
             space::unmap(to.span, 0);
             protect::open(block.start, block.size, false);
             protect::seal(from, block.start, block.size);
             return None;
         };
-        if old.end().is_some() {
+        if old.end(findings).is_some() {
             space::unmap(from.span, moved);
         }
         let block = block::begin(to, size, false);
@@ -110,14 +121,17 @@ unsafe fn remap(old: &Live, size: usize, room: usize) -> Option<Pointer> {
 }
 
 /// Copies the contents to a new block.
-unsafe fn copy(old: &Live, size: usize, room: usize) -> Option<Pointer> {
-    let slot = block::take_slot(room, GRANULE).or_else(|| block::take_slot_or_trim(size, GRANULE))?;
+unsafe fn copy(old: &Live, size: usize, room: usize, findings: &mut Findings) -> Option<Pointer> {
+    let slot = match block::take_slot(room, GRANULE, findings) {
+        Some(roomy) => roomy,
+        None => block::take_slot_or_trim(size, GRANULE, findings)?,
+    };
     // SAFETY: the new slot is ours, both blocks are whole granules, and the caller is done with the old one.
     unsafe {
         let block = block::begin(slot, size, false);
-        crate::ignoring_tags(|| bytes::copy(block, old.block.start, rounded(size.min(old.block.size))));
+        ignoring_tags(|| bytes::copy(block, old.block.start, rounded(size.min(old.block.size))));
         protect::seal(slot, block, size);
-        old.release();
+        old.release(findings);
         Some(block)
     }
 }

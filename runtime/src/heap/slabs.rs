@@ -1,9 +1,11 @@
 //! The slabs of each size class. Threads take slots from them, and bring them back, in batches.
 
+use super::misuse::{Findings, Misuse};
 use super::queue::Free;
-use super::span::{Shape, Slot, Span};
-use super::{class, page_size, protect, report_any, space};
-use crate::report::Misuse;
+use super::slot::Slot;
+use super::span::{Shape, Span, UNIT};
+use super::{class, protect, space};
+use crate::base::settings::{page_size, settings};
 use core::mem::MaybeUninit;
 use memtag_mte::{Address, GRANULE};
 use rustix::mm::{Advice, madvise};
@@ -65,35 +67,29 @@ pub fn take(class: usize, batch: &mut [MaybeUninit<Free>]) -> usize {
 }
 
 /// Takes back free slots of `class`.
-pub fn give(class: usize, addresses: impl Iterator<Item = Address>) {
+pub fn give(class: usize, addresses: impl Iterator<Item = Address>, findings: &mut Findings) {
     let mut slabs = CLASSES[class].lock();
-    let mut finding = None;
     for address in addresses {
         match Slot::at(address).filter(|slot| slot.span.class == class && is_taken(slot.span, slot.index)) {
             Some(slot) => slabs.put(slot),
-            None => finding = Some(Misuse::CorruptMetadata { address }),
+            None => findings.note(Misuse::CorruptMetadata { address }),
         }
     }
     // A program that keeps a third of its peak, as one with a garbage collector does, will soon want the rest again.
     if slabs.dirty_bytes > SWEEP_THRESHOLD && slabs.idle > 2 * slabs.taken {
-        slabs.sweep(&mut finding);
+        slabs.sweep(findings);
     }
-    drop(slabs);
-    report_any(finding);
 }
 
 /// Gives every free page back to the kernel, and says whether there may have been any.
-pub fn sweep_all() -> bool {
-    let mut finding = None;
-    let any = CLASSES.iter().fold(false, |any, slabs| slabs.lock().sweep(&mut finding) | any);
-    report_any(finding);
-    any
+pub fn sweep_all(findings: &mut Findings) -> bool {
+    CLASSES.iter().fold(false, |any, slabs| slabs.lock().sweep(findings) | any)
 }
 
 fn shape_of(class: usize) -> Shape {
     let (lead, slot_size) = (class::alignment(class), class::slot_size(class));
     let overhead = lead + GRANULE + page_size();
-    let room = (overhead + 4 * slot_size).next_multiple_of(space::UNIT) - overhead;
+    let room = (overhead + 4 * slot_size).next_multiple_of(UNIT) - overhead;
     Shape { class, lead, slot_size, slots: room / slot_size }
 }
 
@@ -123,19 +119,19 @@ impl Slabs {
     }
 
     /// Unmaps the empty slabs, and discards the free pages of the others. Says whether any was dirty.
-    fn sweep(&mut self, finding: &mut Option<Misuse>) -> bool {
+    fn sweep(&mut self, findings: &mut Findings) -> bool {
         let mut rest = self.open.take();
         while let Some(slab) = rest {
             rest = slab.next.get();
             let dirty = slab.dirty.replace(false);
             if dirty && slab.taken.iter().all(|bits| bits.get() == 0) {
-                forget_poison(slab, 0..slab.records.len(), finding);
+                forget_poison(slab, 0..slab.records.len(), findings);
                 // SAFETY: no slot is taken, and it has just left the list.
                 unsafe { space::unmap(slab, 0) };
                 continue;
             }
             if dirty {
-                discard_free_pages(slab, finding);
+                discard_free_pages(slab, findings);
             }
             self.list(slab);
         }
@@ -157,7 +153,7 @@ fn next_slot(slab: &Span, mut index: usize, taken: bool) -> usize {
     index.min(slab.records.len())
 }
 
-fn discard_free_pages(slab: &'static Span, finding: &mut Option<Misuse>) {
+fn discard_free_pages(slab: &'static Span, findings: &mut Findings) {
     let mut end = 0;
     while end < slab.records.len() {
         let start = next_slot(slab, end, false);
@@ -165,7 +161,7 @@ fn discard_free_pages(slab: &'static Span, finding: &mut Option<Misuse>) {
         let low = (slab.first + start * slab.slot_size).align_up(page_size());
         let high = (slab.first + end * slab.slot_size - protect::front_canary_size()).align_down(page_size());
         if low < high {
-            forget_poison(slab, start..end, finding);
+            forget_poison(slab, start..end, findings);
             // SAFETY: the pages hold only free slots, whose tag is 0 before and after.
             let _ = unsafe { madvise(low.as_ptr(), high - low, Advice::LinuxDontNeed) };
         }
@@ -173,10 +169,10 @@ fn discard_free_pages(slab: &'static Span, finding: &mut Option<Misuse>) {
 }
 
 /// Checks the poison of free slots for the last time.
-fn forget_poison(slab: &'static Span, slots: core::ops::Range<usize>, finding: &mut Option<Misuse>) {
-    if crate::settings().heap.is_none() {
-        for slot in slots.filter_map(|index| slab.slot(index)) {
-            *finding = finding.or(protect::take_poison(slot));
+fn forget_poison(slab: &'static Span, slots: core::ops::Range<usize>, findings: &mut Findings) {
+    if settings().heap.is_none() {
+        for slot in slots.filter_map(|index| Slot::of(slab, index)) {
+            findings.note(protect::take_poison(slot));
         }
     }
 }

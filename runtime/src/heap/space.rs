@@ -1,61 +1,28 @@
-//! Finds addresses for spans, and spans for addresses.
+//! Finds addresses for spans.
 //!
 //! Spans lie in a zone far below where the kernel puts other mappings. Nothing there is reserved: each span is mapped
 //! where the last one ended, after an unmapped guard page. Since the search only moves forward, for many gigabytes,
 //! a pointer into a span that was unmapped goes on faulting.
 
-use super::pool::{self, Kind};
-use super::span::{FORGOTTEN, Shape, Span};
-use super::{class, page_size, random};
-use core::ptr::{self, null_mut};
+use super::map::{ZONE, add_leaves, point, span_at};
+use super::span::{FORGOTTEN, Mapping, Shape, Span, UNIT};
+use super::{class, random};
+use crate::base::settings::{page_size, settings};
+use core::ptr;
+use core::sync::atomic::AtomicUsize;
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use core::sync::atomic::{AtomicPtr, AtomicUsize};
 use memtag_mte::{Address, GRANULE, PROT_MTE};
 use rustix::mm::{Advice, MapFlags, ProtFlags, madvise, mmap_anonymous, munmap};
 use rustix_futex_sync::Mutex;
 
-/// The map's resolution. No two spans share a unit.
-pub const UNIT: usize = 256 << 10;
-const UNITS_PER_LEAF: usize = 1 << 14;
-const LEAVES: usize = 1 << 10;
-/// The most that the zone covers: 4 TiB. The map repeats outside it, so whoever uses a span checks its range.
-const ZONE: usize = UNIT * UNITS_PER_LEAF * LEAVES;
 /// How much address space the search crosses, beyond twice what is in use, before it starts again.
 const LAP: usize = 32 << 30;
 /// Past this many spans, new ones get no guard page, so that the kernel can merge them and stay within
 /// `vm.max_map_count`. Their edges still have the wrong tag.
 const MOST_GUARDED: usize = 16 << 10;
 
-type Leaf = [AtomicPtr<Span>; UNITS_PER_LEAF];
-
-static MAP: [AtomicPtr<Leaf>; LEAVES] = [const { AtomicPtr::new(null_mut()) }; LEAVES];
 static ZONE_START: AtomicUsize = AtomicUsize::new(0);
 pub static SPACE: Mutex<Space> = Mutex::new(Space::EMPTY);
-
-/// The addresses of one span.
-#[derive(Clone, Copy)]
-pub struct Mapping {
-    pub start: Address,
-    pub length: usize,
-}
-
-impl Mapping {
-    pub const NONE: Self = Self { start: Address::new(0), length: 0 };
-
-    pub fn end(self) -> Address {
-        self.start + self.length
-    }
-
-    /// The length of the units that it lies in.
-    pub fn reserved(self) -> usize {
-        self.length.next_multiple_of(UNIT)
-    }
-
-    /// Whether `address` is in one of those units.
-    pub fn reserves(self, address: Address) -> bool {
-        address - self.start < self.reserved()
-    }
-}
 
 /// The state of the search, and the unmapped spans that reports can still ask about.
 #[derive(Default)]
@@ -74,25 +41,6 @@ pub struct Space {
 pub struct Total {
     pub spans: usize,
     pub bytes: usize,
-}
-
-#[inline(always)]
-fn root_of(address: Address) -> &'static AtomicPtr<Leaf> {
-    &MAP[address.get() / UNIT / UNITS_PER_LEAF % LEAVES]
-}
-
-#[inline(always)]
-fn entry_of(address: Address) -> Option<&'static AtomicPtr<Span>> {
-    // SAFETY: a leaf is never freed.
-    let leaf = unsafe { root_of(address).load(Relaxed).as_ref() }?;
-    Some(&leaf[address.get() / UNIT % UNITS_PER_LEAF])
-}
-
-/// The only span that may hold `address`.
-#[inline(always)]
-pub fn span_at(address: Address) -> Option<&'static Span> {
-    // SAFETY: spans lie in the pool, which is never unmapped. Whoever holds a block has seen its span published.
-    unsafe { entry_of(address)?.load(Relaxed).as_ref() }
 }
 
 /// Whether `address` lies in a unit that a span has or had.
@@ -180,7 +128,7 @@ impl Space {
 
     /// Queues an unmapped span, and forgets the oldest ones past a bound on their metadata and their addresses.
     fn remember(&mut self, span: &'static Span) {
-        let budget = if crate::settings().traces { 16 << 20 } else { 1 << 20 };
+        let budget = if settings().traces { 16 << 20 } else { 1 << 20 };
         let cost = |span: &Span| span.metadata_size() + span.mapping.reserved() / (LAP / 4 / budget);
         while self.remembered_cost > budget
             && let Some(oldest) = self.oldest_remembered
@@ -211,7 +159,7 @@ fn zone_start() -> Address {
 
 /// Says whether the place was free. `None` means that memory has run out.
 fn map_at(start: Address, length: usize) -> Option<bool> {
-    let tags = if crate::settings().heap.is_some() { PROT_MTE } else { ProtFlags::empty() };
+    let tags = if settings().heap.is_some() { PROT_MTE } else { ProtFlags::empty() };
     // SAFETY: without MAP_FIXED the address is a hint, and no other mapping is touched.
     unsafe {
         let protection = ProtFlags::READ | ProtFlags::WRITE | tags;
@@ -231,19 +179,4 @@ unsafe fn unmap_range(start: Address, length: usize) {
             let _ = madvise(start.as_ptr(), length, Advice::LinuxDontNeed);
         }
     }
-}
-
-fn units_of(mapping: Mapping) -> impl Iterator<Item = Address> {
-    (0..mapping.reserved() / UNIT).map(move |unit| mapping.start + unit * UNIT)
-}
-
-fn add_leaves(mapping: Mapping) -> Option<()> {
-    for root in units_of(mapping).map(root_of).filter(|root| root.load(Relaxed).is_null()) {
-        root.store(pool::take(Kind::Leaf, size_of::<Leaf>())?.as_ptr(), Release);
-    }
-    Some(())
-}
-
-fn point(mapping: Mapping, span: &'static Span) {
-    units_of(mapping).filter_map(entry_of).for_each(|entry| entry.store(ptr::from_ref(span).cast_mut(), Release));
 }

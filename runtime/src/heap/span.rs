@@ -1,13 +1,41 @@
-//! The metadata of one mapping, and a handle on one of its slots.
+//! The metadata of one mapping.
 
+use super::class;
 use super::pool::{self, Kind};
 use super::record::Record;
-use super::{class, space};
-use crate::report::Block;
+use crate::base::settings::settings;
 use core::cell::Cell;
 use core::slice::from_raw_parts;
-use core::sync::atomic::{AtomicU32, AtomicUsize, Ordering::Relaxed};
+use core::sync::atomic::{AtomicU32, AtomicUsize};
 use memtag_mte::Address;
+
+/// The map's resolution. No two spans share a unit.
+pub const UNIT: usize = 256 << 10;
+
+/// The addresses of one span.
+#[derive(Clone, Copy)]
+pub struct Mapping {
+    pub start: Address,
+    pub length: usize,
+}
+
+impl Mapping {
+    pub const NONE: Self = Self { start: Address::new(0), length: 0 };
+
+    pub fn end(self) -> Address {
+        self.start + self.length
+    }
+
+    /// The length of the units that it lies in.
+    pub fn reserved(self) -> usize {
+        self.length.next_multiple_of(UNIT)
+    }
+
+    /// Whether `address` is in one of those units.
+    pub fn reserves(self, address: Address) -> bool {
+        address - self.start < self.reserved()
+    }
+}
 
 /// Turns the address of a slot into its number, and any other address into a number that is far too large.
 ///
@@ -58,11 +86,11 @@ pub struct Span {
     pub class: usize,
     /// The address of slot 0.
     pub first: Address,
-    pub mapping: space::Mapping,
+    pub mapping: Mapping,
     /// For each slot, those of its last two owners. Empty unless traces are on.
-    traces: &'static [[Traces; 2]],
+    pub traces: &'static [[Traces; 2]],
     /// The sizes of a large block's last two owners.
-    large_sizes: [AtomicUsize; 2],
+    pub large_sizes: [AtomicUsize; 2],
     /// For a large block: how many bytes at the end of the mapping are `PROT_NONE`.
     pub closed_tail: Cell<usize>,
     /// The next span on whichever list holds this one.
@@ -91,7 +119,7 @@ impl Span {
         records: &[],
         slot_size: 0,
         class: 0,
-        mapping: space::Mapping::NONE,
+        mapping: Mapping::NONE,
         traces: &[],
         large_sizes: [AtomicUsize::new(0), AtomicUsize::new(0)],
         closed_tail: Cell::new(0),
@@ -103,7 +131,7 @@ impl Span {
     };
 
     /// Makes the metadata for `mapping`: the bits, then the span itself, the records and the traces.
-    pub fn new(shape: Shape, mapping: space::Mapping) -> Option<&'static Self> {
+    pub fn new(shape: Shape, mapping: Mapping) -> Option<&'static Self> {
         let Shape { class, lead, slot_size, slots } = shape;
         let piece = pool::take(Kind::Span(class), metadata_size(slots))?;
         let words = slots.div_ceil(64);
@@ -119,7 +147,7 @@ impl Span {
                 slot_size,
                 class,
                 mapping,
-                traces: from_raw_parts(traces.as_ptr(), if crate::settings().traces { slots } else { 0 }),
+                traces: from_raw_parts(traces.as_ptr(), if settings().traces { slots } else { 0 }),
                 taken: from_raw_parts(piece.as_ptr(), words),
                 ..Self::EMPTY
             });
@@ -141,6 +169,12 @@ impl Span {
         metadata_size(self.records.len())
     }
 
+    /// The number of the slot that starts at `address`, or else one that is far too large.
+    #[inline(always)]
+    pub fn number_of(&self, address: Address) -> usize {
+        self.numbering.of(address)
+    }
+
     /// Whether it is the mapping of one large block.
     pub fn is_large(&self) -> bool {
         self.class == class::COUNT
@@ -154,95 +188,9 @@ impl Span {
             && slots_end < self.mapping.end()
             && Address::of(self.records.as_ptr()) == Address::of(self) + size_of::<Self>() + size_of::<Record>()
     }
-
-    /// Slot number `index`.
-    #[inline(always)]
-    pub fn slot(&'static self, index: usize) -> Option<Slot> {
-        Some(Slot { span: self, index, record: self.records.get(index)? })
-    }
 }
 
 fn metadata_size(slots: usize) -> usize {
-    let traces = if crate::settings().traces { size_of::<[Traces; 2]>() } else { 0 };
+    let traces = if settings().traces { size_of::<[Traces; 2]>() } else { 0 };
     8 * slots.div_ceil(64) + size_of::<Span>() + (slots + 2) * size_of::<Record>() + slots * traces
-}
-
-/// One slot of a span.
-#[derive(Clone, Copy)]
-pub struct Slot {
-    pub span: &'static Span,
-    pub index: usize,
-    pub record: &'static Record,
-}
-
-impl Slot {
-    /// The slot that starts exactly at `address`, which may be any number at all.
-    #[inline(always)]
-    pub fn at(address: Address) -> Option<Self> {
-        let span = space::span_at(address)?;
-        span.slot(span.numbering.of(address))
-    }
-
-    /// The slot that holds `address`.
-    pub fn holding(address: Address) -> Option<Self> {
-        let span = space::span_at(address).filter(|span| span.is_sound_at(address))?;
-        span.slot((address - span.first).checked_div(span.slot_size)?)
-    }
-
-    /// Where it starts.
-    #[inline(always)]
-    pub fn address(self) -> Address {
-        self.span.first + self.index * self.span.slot_size
-    }
-
-    /// Its latest owner for an `age` of 0, and the one before for 1.
-    pub fn block(self, age: usize) -> Option<Block> {
-        let owners = if age == 0 { self.record.get() } else { self.record.get().earlier() };
-        let trace = |event: usize| self.traces().map_or(0, |traces| traces[age][event].load(Relaxed));
-        owners.is_used().then(|| Block {
-            start: self.address().with_tag(owners.tag()),
-            size: if self.span.is_large() { self.span.large_sizes[age].load(Relaxed) } else { owners.size() },
-            live: owners.is_live(),
-            allocated_by: trace(0),
-            freed_by: trace(1),
-        })
-    }
-
-    /// What its record holds as the size of a block of `size` bytes.
-    pub fn size_to_record(self, size: usize) -> usize {
-        if self.span.is_large() { 0 } else { size }
-    }
-
-    /// Moves what the record has no room for from the latest owner to the one before.
-    pub fn age(self) {
-        let [latest, earlier] = &self.span.large_sizes;
-        if self.span.is_large() {
-            earlier.store(latest.load(Relaxed), Relaxed);
-        }
-        if let Some([latest, earlier]) = self.traces() {
-            latest.iter().zip(earlier).for_each(|(from, to)| to.store(from.load(Relaxed), Relaxed));
-        }
-    }
-
-    /// Notes that the latest owner was allocated, or resized, here and now.
-    pub fn note_allocation(self, size: usize) {
-        if self.span.is_large() {
-            self.span.large_sizes[0].store(size, Relaxed);
-        }
-        if let Some([[allocated_by, freed_by], _]) = self.traces() {
-            allocated_by.store(crate::report::trace::capture(), Relaxed);
-            freed_by.store(0, Relaxed);
-        }
-    }
-
-    /// Notes that the latest owner was freed here and now.
-    pub fn note_release(self) {
-        if let Some([[_, freed_by], _]) = self.traces() {
-            freed_by.store(crate::report::trace::capture(), Relaxed);
-        }
-    }
-
-    fn traces(self) -> Option<&'static [Traces; 2]> {
-        self.span.traces.get(self.index)
-    }
 }

@@ -1,73 +1,28 @@
-//! glibc's functions that describe the heap. Slabs stand for its arenas, and large blocks for its mapped chunks.
+//! How much memory the heap has, and for what.
 
 use super::{class, large, slabs, space};
-use crate::{libc, sys};
-use alloc::format;
-use core::ffi::{c_int, c_void};
-use rustix::io::Errno;
 
-/// `struct mallinfo` and `struct mallinfo2`.
-#[repr(C)]
-#[derive(Default)]
-pub struct Info<T> {
-    slab_bytes: T,
-    unused_counts: [T; 2],
-    large_blocks: T,
-    large_bytes: T,
-    unused_sizes: [T; 2],
-    taken_bytes: T,
-    free_bytes: T,
-    spare_bytes: T,
+/// The heap's memory, over all threads.
+pub struct Totals {
+    pub slab_bytes: usize,
+    /// The part of the slabs that is in use. As in glibc, that counts the slots in a thread's cache.
+    pub taken_bytes: usize,
+    pub large_blocks: usize,
+    pub large_bytes: usize,
+    /// The mappings of freed large blocks that are kept for reuse.
+    pub spare_bytes: usize,
 }
 
-/// As in glibc, a slot in a thread's cache counts as in use.
-fn info<T: Default>(convert: fn(usize) -> T) -> Info<T> {
+/// Adds them up.
+pub fn totals() -> Totals {
     let taken = slabs::CLASSES.iter().enumerate().map(|(class, slabs)| slabs.lock().taken * class::slot_size(class));
-    let (taken, (spares, spare_bytes)) = (taken.sum(), large::spare_total());
+    let (taken_bytes, (spares, spare_bytes)) = (taken.sum(), large::spare_total());
     let space = space::SPACE.lock();
-    Info {
-        slab_bytes: convert(space.slabs.bytes + spare_bytes),
-        large_blocks: convert(space.large.spans.saturating_sub(spares)),
-        large_bytes: convert(space.large.bytes.saturating_sub(spare_bytes)),
-        taken_bytes: convert(taken),
-        free_bytes: convert((space.slabs.bytes + spare_bytes).saturating_sub(taken)),
-        spare_bytes: convert(spare_bytes),
-        ..Info::default()
+    Totals {
+        slab_bytes: space.slabs.bytes,
+        taken_bytes,
+        large_blocks: space.large.spans.saturating_sub(spares),
+        large_bytes: space.large.bytes.saturating_sub(spare_bytes),
+        spare_bytes,
     }
-}
-
-#[unsafe(no_mangle)]
-#[inline(never)]
-extern "C" fn mallinfo2() -> Info<usize> {
-    info(|number| number)
-}
-
-#[unsafe(no_mangle)]
-pub extern "C" fn mallinfo() -> Info<c_int> {
-    info(|number| number as c_int)
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn malloc_stats() {
-    let Info { slab_bytes, large_bytes, taken_bytes, .. } = mallinfo2();
-    let (system, in_use) = (slab_bytes + large_bytes, taken_bytes + large_bytes);
-    let text = format!("Total (incl. mmap):\nsystem bytes     = {system:10}\nin use bytes     = {in_use:10}\n");
-    // SAFETY: a write to a closed descriptor only fails.
-    sys::write_all(unsafe { rustix::stdio::stderr() }, text.as_bytes());
-}
-
-#[unsafe(no_mangle)]
-unsafe extern "C" fn malloc_info(options: c_int, stream: *mut c_void) -> c_int {
-    static FWRITE: libc::Function = libc::Function::new(c"fwrite");
-    // SAFETY: this is its signature.
-    let fwrite = unsafe { FWRITE.get::<unsafe extern "C" fn(*const u8, usize, usize, *mut c_void) -> usize>() };
-    let (0, Some(fwrite)) = (options, fwrite) else { return Errno::INVAL.raw_os_error() };
-    let Info { slab_bytes, large_blocks, large_bytes, .. } = mallinfo2();
-    let text = format!(
-        "<malloc version=\"1\">\n<total type=\"mmap\" count=\"{large_blocks}\" size=\"{large_bytes}\"/>\n\
-         <system type=\"current\" size=\"{slab_bytes}\"/>\n</malloc>\n"
-    );
-    // SAFETY: the program passes an open stream.
-    unsafe { fwrite(text.as_ptr(), 1, text.len(), stream) };
-    0
 }

@@ -1,14 +1,15 @@
 //! Reports of faults.
 
 use super::access::Access;
-use super::diagnosis::{Causes, Clues};
-use super::memory::Memory;
+use super::diagnosis::{self, Clues};
 use super::recover;
-use super::signals::Info;
 use super::text::{Colour, Report, TagMap, say};
-use super::unwind::{self, Frames};
-use crate::context::Context;
-use crate::{heap, settings, thread};
+use crate::base::context::{Context, Info};
+use crate::base::memory::Memory;
+use crate::base::settings::settings;
+use crate::base::thread;
+use crate::heap;
+use crate::trace::{Frames, routine_at};
 use core::ffi::CStr;
 use linux_raw_sys::general::{SEGV_ACCERR, SEGV_MAPERR, SEGV_MTEAERR, SEGV_MTESERR};
 use memtag_mte::{Address, GRANULE, Pointer, Tag};
@@ -52,7 +53,8 @@ pub fn report(info: &Info, context: &mut Context) -> Outcome {
         // Other threads go on changing tags, so all the evidence is gathered before any slow writing.
         let map = TagMap::around(&memory, address);
         let clues = Clues { context, memory: &memory, address, tag: pointer.tag(), origin: origin(context, &access) };
-        let causes = if is_tag_fault { Some(Causes::of_tag_fault(&clues)) } else { Causes::of_page_fault(&clues) };
+        let causes =
+            if is_tag_fault { Some(diagnosis::of_tag_fault(&clues)) } else { diagnosis::of_page_fault(&clues) };
         let Some(causes) = causes else { return Outcome::NotOurs };
 
         let mut report = Report::begin();
@@ -95,15 +97,6 @@ fn first_mismatch(memory: &Memory, access: &Access, pointer: Pointer) -> Address
     let granules = (0..WIDEST).step_by(GRANULE).map(|offset| start.max(start.align_down(GRANULE) + offset));
     let mut bytes = granules.take_while(|&byte| access.size.is_none_or(|size| byte - start < size));
     bytes.find(|&byte| memory.tag(byte) != Some(pointer.tag())).unwrap_or(pointer.address())
-}
-
-/// libc's routines that often fault and have no symbol, because it picks one of several versions at start-up.
-const ROUTINES: [&CStr; 5] = [c"memcpy", c"memmove", c"memset", c"memchr", c"strlen"];
-
-/// Which of those `pc` is in.
-pub fn routine_at(pc: Address) -> Option<&'static CStr> {
-    let function = unwind::function_at(pc)?;
-    ROUTINES.into_iter().find(|name| settings().host.libc_function(name) == Some(function.start))
 }
 
 /// The pointer from which the faulty one was computed.

@@ -5,7 +5,7 @@
 //! jumps into memory that cannot be executed. That fault brings the thread to the handler, which takes it back.
 
 use super::access::Access;
-use crate::context::Context;
+use crate::base::context::Context;
 use core::arch::asm;
 use core::ptr::null_mut;
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};

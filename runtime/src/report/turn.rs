@@ -1,6 +1,6 @@
 //! One report at a time, on a stack of its own.
 
-use crate::sys;
+use crate::base::sys;
 use core::arch::asm;
 use core::mem::MaybeUninit;
 use core::sync::atomic::AtomicU32;

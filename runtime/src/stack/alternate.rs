@@ -1,30 +1,7 @@
 //! Alternate signal stacks. Jumping out of a handler on one kills frames on the interrupted stack too.
 
-use super::{Frame, Stack};
-use crate::context::Context;
-use crate::{libc, sys, thread};
-use core::ffi::c_int;
-use linux_raw_sys::general::{__NR_sigaltstack, SS_DISABLE, stack_t};
+use crate::base::context::{Context, Frame, Stack};
 use memtag_mte::{Mte, Pointer};
-
-/// Remembers the stack: asking the kernel would cost every `longjmp` a system call, and `SS_AUTODISARM` hides it.
-#[unsafe(no_mangle)]
-unsafe extern "C" fn sigaltstack(new: *const stack_t, old: *mut stack_t) -> c_int {
-    // SAFETY: the arguments are the program's. `new` is read before the kernel writes `old`, which may be the same.
-    let (wanted, result) = unsafe {
-        let wanted = sys::is_readable(Pointer::of(new)).then(|| new.read());
-        (wanted, sys::syscall(__NR_sigaltstack, [new as usize, old as usize]))
-    };
-    if let Err(error) = result {
-        libc::set_errno(error);
-        return -1;
-    }
-    if let Some(wanted) = wanted {
-        let size = if wanted.ss_flags as u32 & SS_DISABLE == 0 { wanted.ss_size as usize } else { 0 };
-        thread::current().stacks.alternate.set(Stack { low: Pointer::of(wanted.ss_sp), size });
-    }
-    0
-}
 
 /// The frame that was interrupted by the first of the handlers now running on `stack`, down to `sp`.
 ///

@@ -3,8 +3,8 @@
 //! Nothing says when one is given up, so an entry lasts until another overlaps it. A context may move between threads,
 //! so the list is the process's.
 
-use super::Stack;
-use crate::sys::SignalsBlocked;
+use crate::base::context::Stack;
+use crate::base::sys::SignalsBlocked;
 use alloc::vec::Vec;
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use memtag_mte::{Address, Pointer};

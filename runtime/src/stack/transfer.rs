@@ -4,10 +4,14 @@
 //! control last left that stack: the present depth, if it is this one. Frames on a stack that is merely left stay
 //! live, since a coroutine may come back to them. The exception is an alternate signal stack.
 
-use super::{CLEANER, Frame, Local, alternate, coroutines};
-use crate::{sys, thread};
+use super::cleaner::{CLEANER, clear};
+use super::local::{LOCAL, Local};
+use super::{alternate, coroutines};
+use crate::base::context::Frame;
+use crate::base::settings::page_size;
+use crate::base::{sys, thread};
 use core::arch::asm;
-use memtag_mte::{Address, GRANULE, Mte, Pointer};
+use memtag_mte::{Address, Pointer};
 
 /// How control gets there.
 #[derive(Clone, Copy, PartialEq)]
@@ -35,7 +39,7 @@ pub fn here() -> Frame {
 /// It is about to, and until then only uninstrumented code runs.
 pub unsafe fn clear_on_way_to(to: Frame, way: Way) {
     let Some(cleaner) = CLEANER.get() else { return };
-    let (local, mut from) = (&thread::current().stacks, here());
+    let (local, mut from) = (LOCAL.current(), here());
     let signal_stack = local.alternate.get();
     if signal_stack.holds(from.sp)
         && !signal_stack.holds(to.sp)
@@ -55,10 +59,11 @@ pub unsafe fn clear_on_way_to(to: Frame, way: Way) {
 
 /// The depth at which control last left the stack of `to`, if that is known.
 fn depth_left(local: &Local, from: Frame, to: Frame, way: Way) -> Option<Address> {
-    let (from_own, to_own) = (local.own.holds(from.sp), local.own.holds(to.sp));
+    let own = thread::current().stack;
+    let (from_own, to_own) = (own.holds(from.sp), own.holds(to.sp));
     let may_be_one_stack = from_own == to_own && from.sp.tag() == to.sp.tag();
     let same_stack = Some(from.sp.address());
-    if may_be_one_stack && (way == Way::Unwind || to_own && (!local.has_lodger.get() || is_ancestor(to, from))) {
+    if may_be_one_stack && (way == Way::Unwind || to_own && (!local.has_inner_stack.get() || is_ancestor(to, from))) {
         return same_stack;
     }
     let (from_coroutine, to_coroutine) = coroutines::switch(from.sp, to.sp);
@@ -75,7 +80,7 @@ fn depth_left(local: &Local, from: Frame, to: Frame, way: Way) -> Option<Address
 
 /// Whether the chain of frame records leads from `from` up to `to`.
 fn is_ancestor(to: Frame, from: Frame) -> bool {
-    let page_size = crate::settings().page_size;
+    let page_size = page_size();
     let (mut below, mut record) = (from.sp, from.fp);
     // x29 may hold anything in a function without a frame pointer, so each step is checked before it is taken.
     while below.get() <= record.get() && record.get() < to.fp.get() && record.get().is_multiple_of(8) {
@@ -87,16 +92,4 @@ fn is_ancestor(to: Frame, from: Frame) -> bool {
         (below, record) = (record + 8, cleaner.mte.unchecked(|| unsafe { record.as_ptr::<Pointer>().read_volatile() }));
     }
     record == to.fp && from.sp.get() < to.sp.get() && to.sp.get() <= to.fp.get()
-}
-
-/// Gives everything from `low` up to `sp` the tag of `sp`.
-///
-/// # Safety
-/// Every tagged frame in that range is dead.
-pub unsafe fn clear(mte: Mte, low: Address, sp: Pointer) {
-    let (low, high) = (low.align_up(GRANULE), sp.address().align_down(GRANULE));
-    if low < high {
-        // SAFETY: the caller vouches for the range.
-        unsafe { mte.store_tags(low.with_tag(sp.tag()), high - low) };
-    }
 }

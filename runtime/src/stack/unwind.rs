@@ -1,8 +1,9 @@
 //! Exceptions, `pthread_exit` and cancellation. The unwinder knows nothing of tags, so two of its functions are wrapped.
 
+use super::cleaner::CLEANER;
 use super::transfer::{Way, clear_on_way_to};
-use super::{CLEANER, Frame};
-use crate::thread;
+use crate::base::context::Frame;
+use crate::base::thread;
 use core::mem::transmute;
 use core::sync::atomic::AtomicUsize;
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -99,7 +100,7 @@ intercept! {
             // SAFETY: libc's parameter for its stop function starts with the `jmp_buf`.
             let target = unsafe { (cleaner.jump_target)(jump_buffer) };
             // Measured from the top of the thread's stack, as libc does, frames on any other stack come first.
-            let own = thread::current().stacks.own;
+            let own = thread::current().stack;
             let height = |sp: Pointer| sp.get().wrapping_sub((own.low + own.size).get());
             if actions.get() & END_OF_STACK != 0 || height(FORCED_UNWIND.stack_pointer(context)) >= height(target.sp) {
                 // SAFETY: on the same condition, the stop function jumps there.

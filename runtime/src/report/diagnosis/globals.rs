@@ -1,7 +1,7 @@
 //! The evidence of the modules' lists of tagged globals.
 
-use super::{Causes, Clues, Evidence, FAR, Kind, LOST_TAG, Object};
-use crate::settings;
+use super::causes::{Causes, Clues, Evidence, FAR, Kind, LOST_TAG, Object};
+use crate::base::settings::settings;
 use memtag_mte::{GRANULE, Tag};
 
 /// Adds the causes that involve a global, and says whether the address is in a module or just beyond one.

@@ -1,8 +1,7 @@
 //! The evidence of the allocator's records.
 
-use super::{Causes, Clues, Evidence, FAR, Kind, LOST_TAG, NEAR, Object};
-use crate::heap::blocks_near;
-use crate::report::Block;
+use super::causes::{Causes, Clues, Evidence, FAR, Kind, LOST_TAG, NEAR, Object};
+use crate::heap::{Block, blocks_near};
 use core::ops::Range;
 use memtag_mte::{Address, GRANULE, Tag};
 

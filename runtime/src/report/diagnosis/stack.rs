@@ -2,27 +2,15 @@
 //!
 //! Nothing records a variable that is gone, so here a cause is mostly found by ruling the others out.
 
-use super::{Causes, Clues, Evidence, Kind, NEAR, Object, heap};
-use crate::report::unwind::{Frame, Frames};
-use crate::thread;
+use super::causes::{Causes, Clues, Evidence, Kind, LOST_TAG, NEAR, Object, Owner};
+use super::heap;
+use crate::base::thread::{self, Thread};
+use crate::trace::{Frame, Frames};
 use core::ops::Range;
 use memtag_mte::{Address, GRANULE, Pointer, Tag};
 
 /// How far from the address a variable with the pointer's tag is looked for.
 const REACH: usize = 64 << 10;
-
-/// Whose a place in a stack is.
-#[derive(Clone)]
-pub struct Owner {
-    /// The thread's number, unless the program made this stack itself.
-    pub thread: Option<u32>,
-    /// The frame that holds the place, if it is known.
-    pub frame: Option<Frame>,
-    /// Whether the place is known to lie below every frame.
-    pub is_dead: bool,
-    /// Whether `frame` was read off another thread's stack, and may have returned.
-    pub is_uncertain: bool,
-}
 
 struct Stack<'a> {
     clues: &'a Clues<'a>,
@@ -38,9 +26,9 @@ impl<'a> Stack<'a> {
     fn at(clues: &'a Clues<'a>, address: Address) -> Option<Self> {
         let sp = Pointer::new(clues.context.registers[31]);
         // The list of threads may be locked, but this thread needs none to know its own stack.
-        let own = Some((thread::current().number, thread::current().stacks.own));
-        let owner = own.filter(|(_, stack)| stack.range().contains(&address)).or_else(|| thread::owner_of(address));
-        let (thread, range, blank) = if let Some((number, stack)) = owner {
+        let own = Some(*thread::current());
+        let owner = own.filter(|own| own.stack.range().contains(&address)).or_else(|| thread::owner_of(address));
+        let (thread, range, blank) = if let Some(Thread { number, stack }) = owner {
             (Some(number), stack.range(), stack.low.tag())
         } else if let Some(block) = heap::live_block_at(sp.address()) {
             (None, block.start.address()..block.start.address() + block.size, sp.tag())
@@ -167,5 +155,5 @@ fn explain_untagged(causes: &mut Causes, is_stray: bool) {
     let what = "the pointer belongs to a buffer with no tag of its own, as from alloca or in untagged code";
     causes.suggest(Kind::StackOverflow, 0, what);
     causes.suggest(Kind::UseAfterReturn, 1, "such a buffer lay here, in a function that has returned");
-    causes.suggest(Kind::TagMismatch, 2, super::LOST_TAG);
+    causes.suggest(Kind::TagMismatch, 2, LOST_TAG);
 }

@@ -3,9 +3,9 @@
 //! A child that calls `execve` always ends with a `SIGCHLD`, and shows in the program's `wait`. So the symbolizer is
 //! the child of a keeper, which never calls it and so can end without either.
 
-use super::{Line, say};
-use crate::report::variable;
-use crate::{settings, sys};
+use super::line::{Line, say};
+use crate::base::settings::settings;
+use crate::base::sys;
 use core::ptr::{self, null_mut};
 use linux_raw_sys::general::{__NR_clone, __NR_close_range, __NR_execve, __NR_rt_sigpending, __NR_rt_sigtimedwait};
 use linux_raw_sys::general::{__NR_wait4, __WALL, SIG_SETMASK, SIGCHLD, SIGTERM};
@@ -37,7 +37,7 @@ pub struct Child {
 impl Child {
     /// Starts one, unless the user or `AT_SECURE` forbids it. Every signal is blocked.
     pub fn start() -> Option<Self> {
-        let chosen = variable(b"MEMTAG_SYMBOLIZER");
+        let chosen = settings().variable(b"MEMTAG_SYMBOLIZER");
         if settings().secure || chosen.is_some_and(<[u8]>::is_empty) {
             return None;
         }
@@ -162,7 +162,7 @@ fn become_symbolizer(socket: &OwnedFd, chosen: Option<&[u8]>) -> ! {
 
 /// Tries each absolute folder of `PATH`.
 fn search(name: &[u8], version: Option<usize>) {
-    let folders = variable(b"PATH").unwrap_or(b"/usr/bin").split(|&byte| byte == b':');
+    let folders = settings().variable(b"PATH").unwrap_or(b"/usr/bin").split(|&byte| byte == b':');
     folders.filter(|folder| folder.starts_with(b"/")).for_each(|folder| execute(&[folder, b"/", name], version));
 }
 

@@ -1,9 +1,11 @@
 //! Backtraces, and the place in the summary.
 
+use super::line::{Value, say};
+use super::output::Output;
+use super::report::Report;
 use super::symbolizer::Source;
-use super::{Output, Report, Value, say};
-use crate::report::{fault, trace::Backtrace};
-use crate::settings;
+use crate::base::settings::settings;
+use crate::trace::{Backtrace, routine_at};
 use memtag_mte::Address;
 
 impl Report {
@@ -58,7 +60,7 @@ impl Output {
             Some(Source { name: Some(known), position: Some(_) }) => name(known),
             _ => settings().host.symbol_at(pc, &mut |symbol| name(symbol.name)),
         }
-        if !is_named && let Some(routine) = fault::routine_at(pc) {
+        if !is_named && let Some(routine) = routine_at(pc) {
             say!(self, " in {}", routine.to_bytes());
         }
     }

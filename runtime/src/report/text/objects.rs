@@ -1,10 +1,14 @@
 //! The causes of a fault, and the objects that they involve.
 
+use super::line::say;
+use super::output::{Colour, Output};
+use super::report::Report;
 use super::symbolizer::Variable;
-use super::{Colour, Output, Report, say};
+use crate::base::settings::settings;
+use crate::base::thread;
+use crate::heap::Block;
 use crate::report::diagnosis::{Cause, Causes, Evidence, Kind, Object, Owner};
-use crate::report::{Block, trace};
-use crate::{settings, thread};
+use crate::trace;
 use core::ops::Range;
 use memtag_mte::{Address, GRANULE};
 
@@ -94,9 +98,9 @@ impl Report {
 
     /// Says what `address`, which is in no heap block, does belong to.
     pub fn foreign(&mut self, address: Address) {
-        if let Some((thread, _)) = thread::owner_of(address) {
+        if let Some(thread) = thread::owner_of(address) {
             self.out.colour(Colour::Location);
-            say!(self.out, "{} is located in the stack of thread T{}\n\n", address, thread);
+            say!(self.out, "{} is located in the stack of thread T{}\n\n", address, thread.number);
         } else if settings().host.module_at(address).is_some() && !self.named_global(address, address, "") {
             self.out.colour(Colour::Location);
             say!(self.out, "{} is located in a module", address);

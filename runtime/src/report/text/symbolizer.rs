@@ -1,8 +1,8 @@
 //! Asks `llvm-symbolizer` for what only debug information knows. Without it, every answer is empty.
 
 use super::child::Child;
-use super::{Line, Value, say};
-use crate::settings;
+use super::line::{Line, Value, say};
+use crate::base::settings::settings;
 use memtag_mte::Address;
 use rustix::fd::AsRawFd;
 

@@ -1,7 +1,8 @@
 //! The tags round an address.
 
-use super::{Report, say};
-use crate::report::memory::Memory;
+use super::line::say;
+use super::report::Report;
+use crate::base::memory::Memory;
 use memtag_mte::{Address, GRANULE, Tag};
 
 const COLUMNS: usize = 16;

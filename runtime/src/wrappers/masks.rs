@@ -1,46 +1,12 @@
-//! Keeps `SIGSEGV` deliverable in a thread that blocks every signal.
-//!
-//! Worker threads often do, and a fault there would kill the process with no report. Such a thread only seems to
-//! block it. Its mask also changes behind our back, by `siglongjmp` or the return of a handler, so the pretence is
-//! tied to a witness in the real mask: `SIGSTKFLT`, which nothing raises and so nobody blocks by name.
+//! `sigprocmask` and `pthread_sigmask`, which keep up the pretence of `signals/mask.rs`.
 
-use super::{action, bit, is_catching};
-use crate::{libc, sys, thread};
+use super::dispositions;
+use crate::base::{libc, sys};
+use crate::signals::is_catching;
+use crate::signals::mask::{SEGV, WITNESS, apparent, pretends};
 use core::ffi::c_int;
-use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use linux_raw_sys::general::{SIG_BLOCK, SIG_SETMASK, SIG_UNBLOCK, SIGSEGV, SIGSTKFLT};
-
-const SEGV: u64 = bit(SIGSEGV);
-const WITNESS: u64 = bit(SIGSTKFLT);
-
-/// One thread's part of the reporter.
-pub struct Local {
-    /// Whether the program takes `SIGSEGV` to be blocked while the witness is.
-    pretends: AtomicBool,
-}
-
-impl Local {
-    /// For thread `number`, which inherits the calling thread's mask unless it is the first.
-    pub fn new(number: u32) -> Self {
-        Self { pretends: AtomicBool::new(number != 0 && pretends().load(Relaxed)) }
-    }
-}
-
-fn pretends() -> &'static AtomicBool {
-    &thread::current().report.pretends
-}
-
-/// The mask that the program believes in, given the real one.
-pub fn apparent(real: u64) -> u64 {
-    if real & WITNESS != 0 && pretends().load(Relaxed) { real | SEGV } else { real }
-}
-
-/// Ends the pretence: what seems blocked, is.
-pub fn expose() {
-    if pretends().load(Relaxed) {
-        sys::change_mask(SIG_SETMASK, apparent(sys::change_mask(SIG_BLOCK, 0)));
-    }
-}
+use core::sync::atomic::Ordering::Relaxed;
+use linux_raw_sys::general::{SIG_BLOCK, SIG_UNBLOCK};
 
 /// Calls libc's `function` with `SIGSEGV` taken out of a full set, and puts it back into the old mask.
 ///
@@ -51,7 +17,7 @@ unsafe fn change(function: &libc::Function, how: c_int, set: *const u64, old: *m
     let given = unsafe { set.as_ref().copied() };
     if !is_catching() || given.unwrap_or(0) & WITNESS == 0 && !pretends().load(Relaxed) {
         // SAFETY: passed on from the caller.
-        return unsafe { action::call(function, how, set as usize, old as usize) } as c_int;
+        return unsafe { dispositions::call(function, how, set as usize, old as usize) } as c_int;
     }
     let mut passed = [0u64; 16];
     passed[0] = given.unwrap_or(0);
@@ -61,7 +27,8 @@ unsafe fn change(function: &libc::Function, how: c_int, set: *const u64, old: *m
     let mut own_old = [0u64; 16];
     let old = if old.is_null() { own_old.as_mut_ptr() } else { old };
     // SAFETY: both sets are whole.
-    let result = unsafe { action::call(function, how, given.map_or(0, |_| &raw const passed as usize), old as usize) };
+    let result =
+        unsafe { dispositions::call(function, how, given.map_or(0, |_| &raw const passed as usize), old as usize) };
     if result as c_int != 0 {
         return result as c_int;
     }

@@ -1,5 +1,6 @@
 //! Calls into the hosted libc, through its public interface only.
 
+use super::settings::settings;
 use core::ffi::{CStr, c_int};
 use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use memtag_mte::Address;
@@ -20,7 +21,7 @@ impl Function {
     /// Its address, unless the program has no libc. Async-signal-safe.
     pub fn address(&self) -> Option<Address> {
         if self.address.load(Relaxed) == 0 {
-            self.address.store(crate::settings().host.libc_function(self.name)?.get(), Relaxed);
+            self.address.store(settings().host.libc_function(self.name)?.get(), Relaxed);
         }
         Some(Address::new(self.address.load(Relaxed)))
     }
@@ -44,4 +45,11 @@ pub fn set_errno(error: Errno) {
             *location() = error.raw_os_error();
         }
     }
+}
+
+/// What a C function returns for `result`: 0, or -1 with `errno` set.
+pub fn status_of<T>(result: Result<T, Errno>) -> c_int {
+    let Err(error) = result else { return 0 };
+    set_errno(error);
+    -1
 }

@@ -1,9 +1,10 @@
 //! What qemu-aarch64 does differently from a kernel.
 
-use super::Info;
-use crate::context::Context;
-use crate::report::{access::is_dc_zva, memory::Memory};
-use crate::{settings, sys};
+use crate::base::context::{Context, Info};
+use crate::base::memory::Memory;
+use crate::base::settings::settings;
+use crate::base::sys;
+use crate::report::is_dc_zva;
 use core::arch::asm;
 use linux_raw_sys::general::{__NR_get_robust_list, SEGV_MAPERR, SEGV_MTESERR};
 use memtag_mte::{Address, GRANULE, Tag};

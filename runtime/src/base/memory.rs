@@ -1,6 +1,7 @@
 //! Reads memory that may be unmapped or carry any tag.
 
-use crate::{settings, sys};
+use super::settings::{ignoring_tags, settings};
+use super::sys;
 use core::cell::Cell;
 use core::ops::Range;
 use memtag_mte::{Address, Tag};
@@ -38,7 +39,7 @@ impl Memory {
     pub fn read<T: Copy + Into<u64>>(&self, address: Address) -> Option<T> {
         // SAFETY: it runs only once the value is known to be aligned and readable; any bits make a number.
         let load = || unsafe { address.as_ptr::<T>().read_volatile() };
-        (address.as_ptr::<T>().is_aligned() && self.is_readable(address)).then(|| crate::ignoring_tags(load))
+        (address.as_ptr::<T>().is_aligned() && self.is_readable(address)).then(|| ignoring_tags(load))
     }
 
     /// The tag of the granule at `address`.

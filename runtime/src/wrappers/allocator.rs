@@ -2,29 +2,88 @@
 //!
 //! `reallocarray` stays libc's: it calls whichever `realloc` the program uses, which may be its own.
 
-use super::block::{self, Live, fail};
-use super::{page_size, quick, resize};
-use crate::libc;
+use crate::base::libc;
+use crate::base::settings::page_size;
+use crate::heap::quick::{self, Freed};
+use crate::heap::{self, Live};
+use crate::signals::{report_misuse, reporting_misuse};
 use core::ffi::c_int;
 use memtag_mte::{GRANULE, Pointer};
 use rustix::io::Errno;
 
+// Each function tries one quick path and else ends in a call of the next, so that none of the quick ones needs a frame.
+
 #[unsafe(no_mangle)]
 #[inline(never)]
-pub extern "C" fn malloc(size: usize) -> Pointer {
-    quick::allocate::<false>(size)
+extern "C" fn malloc(size: usize) -> Pointer {
+    quick::allocate::<false>(size).unwrap_or_else(|| allocate_untagged(size, false))
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn calloc(count: usize, size: usize) -> Pointer {
-    quick::allocate::<true>(count.saturating_mul(size))
+    let size = count.saturating_mul(size);
+    quick::allocate::<true>(size).unwrap_or_else(|| allocate_untagged(size, true))
+}
+
+#[inline(never)]
+extern "C" fn allocate_untagged(size: usize, zero: bool) -> Pointer {
+    quick::allocate_untagged(size, zero).unwrap_or_else(|| allocate_after_refill(size, zero))
+}
+
+#[inline(never)]
+extern "C" fn allocate_after_refill(size: usize, zero: bool) -> Pointer {
+    if !zero && quick::refill(size) { malloc(size) } else { allocate(size, GRANULE, zero) }
+}
+
+#[inline(never)]
+extern "C" fn allocate(size: usize, alignment: usize, zero: bool) -> Pointer {
+    reporting_misuse(|findings| heap::allocate(size, alignment, zero, findings)).unwrap_or_else(|| fail(Errno::NOMEM))
+}
+
+/// Sets `errno`, and returns `NULL`.
+#[cold]
+#[inline(never)]
+fn fail(error: Errno) -> Pointer {
+    libc::set_errno(error);
+    Pointer::NULL
 }
 
 #[unsafe(no_mangle)]
 #[inline(never)]
 unsafe extern "C" fn free(pointer: Pointer) {
     // SAFETY: the program gives the block up.
-    unsafe { quick::free(pointer) }
+    unsafe {
+        match quick::free(pointer) {
+            Freed::Yes => {}
+            Freed::No => free_untagged(pointer),
+            Freed::Overflowed(size) => report_overflow(pointer, size),
+        }
+    }
+}
+
+#[inline(never)]
+unsafe extern "C" fn free_untagged(pointer: Pointer) {
+    // SAFETY: as in `free`.
+    unsafe {
+        if !quick::free_untagged(pointer) {
+            free_any(pointer);
+        }
+    }
+}
+
+#[inline(never)]
+unsafe extern "C" fn free_any(pointer: Pointer) {
+    // SAFETY: as in `free`.
+    reporting_misuse(|findings| unsafe { heap::free(pointer, findings) });
+}
+
+#[cold]
+#[inline(never)]
+unsafe extern "C" fn report_overflow(pointer: Pointer, size: usize) {
+    // SAFETY: `free` has only just freed it.
+    if let Some(misuse) = unsafe { quick::overflow_of(pointer, size) } {
+        report_misuse(&misuse);
+    }
 }
 
 #[unsafe(no_mangle)]
@@ -39,11 +98,15 @@ unsafe extern "C" fn realloc(pointer: Pointer, size: usize) -> Pointer {
             free(pointer);
             return Pointer::NULL;
         }
-        if let Some(block) = quick::copy(pointer, size) {
-            free(pointer);
-            return block;
+        if let Some(length) = quick::length_to_move(pointer, size) {
+            let block = malloc(size);
+            if block != Pointer::NULL {
+                quick::copy(block, size, pointer, length);
+                free(pointer);
+                return block;
+            }
         }
-        resize::resize(pointer, size).unwrap_or_else(|| fail(Errno::NOMEM))
+        reporting_misuse(|findings| heap::resize(pointer, size, findings)).unwrap_or_else(|| fail(Errno::NOMEM))
     }
 }
 
@@ -51,7 +114,7 @@ unsafe extern "C" fn realloc(pointer: Pointer, size: usize) -> Pointer {
 extern "C" fn memalign(alignment: usize, size: usize) -> Pointer {
     match alignment.checked_next_power_of_two() {
         Some(..=GRANULE) => malloc(size),
-        Some(alignment) => block::allocate_or_fail(size, alignment, false),
+        Some(alignment) => allocate(size, alignment, false),
         None => fail(Errno::INVAL),
     }
 }
@@ -92,12 +155,12 @@ extern "C" fn pvalloc(size: usize) -> Pointer {
 
 #[unsafe(no_mangle)]
 extern "C" fn malloc_usable_size(pointer: Pointer) -> usize {
-    Live::at(pointer).map_or(0, |live| live.block.size)
+    reporting_misuse(|findings| Live::at(pointer, findings)).map_or(0, |live| live.block.size)
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn malloc_trim(_pad: usize) -> c_int {
-    super::trim().into()
+    reporting_misuse(heap::trim).into()
 }
 
 /// Every parameter tunes something that this heap does not have.

@@ -2,18 +2,17 @@
 //!
 //! After an `exec` that fails, tag faults go unreported until the program sets the disposition or the mask again.
 
-use super::{action, is_catching, mask};
-use crate::intercept::original;
-use crate::{libc, sys};
+use crate::base::intercept::original;
+use crate::base::{libc, sys};
+use crate::signals::{cover, is_catching, mask};
 use core::mem::transmute;
 use linux_raw_sys::general::{SIG_BLOCK, SIG_SETMASK};
 use memtag_mte::Address;
 
 fn prepare(function: &libc::Function) -> Address {
     if is_catching() {
-        let action = action::get();
-        if action.is_ignore() {
-            action::expose(action);
+        if cover().get().is_ignore() {
+            cover().lift();
         }
         mask::expose();
     }
@@ -32,7 +31,7 @@ extern "C" fn prepare_and_call(
     function: &libc::Function,
 ) -> usize {
     let mask = sys::change_mask(SIG_BLOCK, 0);
-    let has_work = is_catching() && (mask::apparent(mask) != mask || action::get().is_ignore());
+    let has_work = is_catching() && (mask::apparent(mask) != mask || cover().get().is_ignore());
     // SAFETY: each of these takes six words at most.
     let function: extern "C" fn(usize, usize, usize, usize, usize, usize) -> usize =
         unsafe { transmute(prepare(function)) };
@@ -42,9 +41,9 @@ extern "C" fn prepare_and_call(
     }
     let result = function(a, b, c, d, e, f);
     sys::change_mask(SIG_SETMASK, mask);
-    let action = action::get();
+    let action = cover().get();
     if action.is_ignore() {
-        action::set(action);
+        let _ = cover().set(action);
     }
     result
 }

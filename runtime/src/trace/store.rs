@@ -3,17 +3,15 @@
 //! Each distinct backtrace is stored once, in an arena that only grows, and is named by its index there. Nothing
 //! takes a lock, so a signal handler or the child of a `fork` finds the arena usable.
 
-use super::memory::Memory;
-use crate::{settings, thread};
-use core::arch::asm;
+use super::backtrace::Backtrace;
+use crate::base::settings::settings;
+use crate::base::thread;
 use core::ptr::null_mut;
 use core::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use core::sync::atomic::{AtomicPtr, AtomicU32, AtomicUsize};
-use memtag_mte::{Address, Pointer};
+use memtag_mte::Address;
 use rustix::mm::{MapFlags, ProtFlags, mmap_anonymous, munmap};
 
-/// The most frames that a trace holds.
-const DEPTH: usize = 64;
 const BUCKETS: usize = 1 << 14;
 /// 32 MiB, which is only touched as it fills.
 const WORDS: usize = 1 << 22;
@@ -74,96 +72,23 @@ impl Arena {
     }
 }
 
-/// The instructions that a thread's innermost functions are at, innermost first.
-pub(super) struct Backtrace {
-    frames: [usize; DEPTH],
-    depth: usize,
-    /// For a recalled one, the loader's epoch when it was captured.
-    epoch: usize,
-}
-
-impl Default for Backtrace {
-    fn default() -> Self {
-        Self { frames: [0; DEPTH], depth: 0, epoch: usize::MAX }
-    }
-}
-
-impl Backtrace {
-    /// The callers of this function, by their frame pointers: quick enough for every `malloc`, and safe on any stack.
-    #[inline(never)]
-    pub fn of_callers() -> Self {
-        let record: usize;
-        // SAFETY: it reads a register.
-        unsafe { asm!("mov {}, x29", out(reg) record, options(nomem, nostack, preserves_flags)) };
-        let (mut record, own) = (Pointer::new(record).address(), thread::current().stacks.own.range());
-        let memory = Memory::trusting(if own.contains(&record) { record..own.end } else { record..record });
-
-        let mut backtrace = Self::default();
-        while let (Some(caller), Some(link @ 1..)) = (memory.word(record), memory.word(record + 8)) {
-            let caller = Pointer::new(caller).address();
-            if !backtrace.push(without_signature(link) - 4) || caller <= record {
-                break;
-            }
-            record = caller;
-        }
-        backtrace
-    }
-
-    /// Adds a caller, if there is room.
-    pub fn push(&mut self, pc: Address) -> bool {
-        let Some(slot) = self.frames.get_mut(self.depth) else { return false };
-        *slot = pc.get();
-        self.depth += 1;
-        true
-    }
-
-    /// The frames, without those of the runtime itself at the inner end.
-    pub fn frames(&self) -> impl Iterator<Item = Address> {
-        let runtime = module_bias(Address::of(capture as *const ()));
-        let all = self.frames.iter().take(self.depth).map(|&pc| Address::new(pc));
-        all.skip_while(move |&pc| runtime.is_some() && module_bias(pc) == runtime)
-    }
-
-    /// Whether the module now at `pc` came later, and took the place of the one that the frame was in.
-    pub fn is_outdated(&self, pc: Address) -> bool {
-        settings().host.module_at(pc).is_some_and(|module| module.epoch > self.epoch)
-    }
-
-    /// The place to blame: the innermost frame outside libc, whose routines only do as they are told.
-    pub fn place(&self) -> Address {
-        let libc = settings().host.libc_function(c"abort").and_then(module_bias);
-        let outside = self.frames().find(|&pc| libc.is_none() || module_bias(pc) != libc);
-        outside.or(self.frames().next()).unwrap_or_default()
-    }
-}
-
-fn module_bias(address: Address) -> Option<Address> {
-    Some(settings().host.module_at(address)?.bias)
-}
-
 /// Records the calling thread's number and backtrace. 0 means that there was no room.
 pub fn capture() -> u32 {
-    let Backtrace { frames, depth, .. } = &Backtrace::of_callers();
+    let backtrace = Backtrace::of_callers();
     // Threads that run the same code share the frames.
     let (thread, epoch) = (thread::current().number as usize, settings().host.epoch());
-    let store = |arena: &Arena| arena.intern(&[thread, epoch, arena.intern(frames.get(..*depth)?)? as usize]);
+    let store = |arena: &Arena| arena.intern(&[thread, epoch, arena.intern(backtrace.words())? as usize]);
     Arena::get().and_then(store).unwrap_or(0)
 }
 
 /// The thread's number and the backtrace that [`capture`] recorded as `id`.
-pub(super) fn recall(id: u32) -> Option<(usize, Backtrace)> {
+pub fn recall(id: u32) -> Option<(usize, Backtrace)> {
     let arena = (id != 0).then(Arena::get)??;
     let ([thread, epoch, frames], _) = arena.list(id)? else { return None };
-    let mut backtrace = Backtrace { epoch: epoch.load(Relaxed), ..Backtrace::default() };
+    let mut backtrace = Backtrace::default();
+    backtrace.epoch = epoch.load(Relaxed);
     for pc in arena.list(frames.load(Relaxed) as u32)?.0 {
         backtrace.push(Address::new(pc.load(Relaxed)));
     }
     Some((thread.load(Relaxed), backtrace))
-}
-
-/// A return address without the signature that pointer authentication may have put on it.
-pub(super) fn without_signature(mut link: usize) -> Address {
-    // SAFETY: this is XPACLRI, which changes x30 alone, and is no operation on a CPU that lacks it.
-    unsafe { asm!("hint #7", inout("x30") link, options(nomem, nostack, preserves_flags, pure)) };
-    Pointer::new(link).address()
 }

@@ -1,10 +1,12 @@
 //! `vfork`. The child runs on the parent's stack, and ends without returning from its frames.
 
-use super::transfer::{clear, here};
-use super::{CLEANER, coroutines};
-use crate::intercept::original;
-use crate::libc::{self, Function};
-use crate::{sys, thread};
+use crate::base::intercept::original;
+use crate::base::libc::{self, Function};
+use crate::base::settings::page_size;
+use crate::base::{sys, thread};
+use crate::stack::cleaner::{CLEANER, clear};
+use crate::stack::transfer::here;
+use crate::stack::{LOCAL, coroutines};
 use core::arch::naked_asm;
 use core::ffi::c_int;
 use linux_raw_sys::general::{__NR_clone, __NR_mincore, CLONE_VFORK, CLONE_VM, SIG_BLOCK, SIG_SETMASK, SIGCHLD};
@@ -71,10 +73,9 @@ extern "C" fn resume(result: isize, signal_mask: u64, sp: Pointer) -> c_int {
 fn clear_below(mte: Mte, top: Pointer) {
     /// More stack than the functions called from here need.
     const OWN_CALLS: usize = 512;
-    let local = &thread::current().stacks;
-    let stacks = [Some(local.alternate.get()), coroutines::stack_at(top), Some(local.own)];
+    let stacks = [Some(LOCAL.current().alternate.get()), coroutines::stack_at(top), Some(thread::current().stack)];
     let Some(stack) = stacks.into_iter().flatten().find(|stack| stack.holds(top)) else { return };
-    let page_size = crate::settings().page_size;
+    let page_size = page_size();
     // The kernel checks tags even while we do not, so our own frames come before any system call.
     // SAFETY: the only live frames in this range are ours, which have no tags.
     unsafe { clear(mte, (here().sp.address() - OWN_CALLS).max(stack.range().start), top) };

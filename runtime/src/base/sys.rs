@@ -2,7 +2,7 @@
 
 use core::arch::asm;
 use core::ops::Range;
-use linux_raw_sys::general::{__NR_exit_group, __NR_rt_sigprocmask, SIG_BLOCK, SIG_SETMASK};
+use linux_raw_sys::general::{__NR_exit_group, __NR_rt_sigprocmask, __NR_tgkill, SIG_BLOCK, SIG_SETMASK};
 use memtag_mte::{Address, Pointer};
 use rustix::io::{Errno, Result};
 use rustix::mm;
@@ -83,4 +83,16 @@ pub fn populate(pages: Range<Address>) {
         // SAFETY: it changes no contents. A kernel before 5.14 refuses, and the faults then do the same work.
         let _ = unsafe { mm::madvise(pages.start.as_ptr(), pages.end - pages.start, mm::Advice::LinuxPopulateWrite) };
     }
+}
+
+/// `signal`, in a mask.
+pub const fn bit(signal: u32) -> u64 {
+    1 << (signal - 1)
+}
+
+/// Sends `signal` to the calling thread.
+pub fn raise(signal: u32) {
+    let (process, thread) = (rustix::process::getpid().as_raw_pid(), rustix::thread::gettid().as_raw_pid());
+    // SAFETY: it takes three numbers.
+    let _ = unsafe { syscall(__NR_tgkill, [process as usize, thread as usize, signal as usize]) };
 }

@@ -2,7 +2,7 @@
 //!
 //! An ordinary wrapper will not do for functions that save their caller's context, or take arguments on the stack.
 
-use crate::libc::Function;
+use super::libc::Function;
 use core::arch::naked_asm;
 use memtag_mte::{Address, Pointer};
 
@@ -15,8 +15,8 @@ macro_rules! intercept {
         $(#[$attribute])*
         #[unsafe(naked)]
         unsafe extern "C" fn $name() {
-            extern "C" fn hook($arguments: &mut $crate::intercept::Arguments) -> memtag_mte::Address $body
-            core::arch::naked_asm!("adr x16, {}", "b {}", sym hook, sym $crate::intercept::call_hook)
+            extern "C" fn hook($arguments: &mut $crate::base::intercept::Arguments) -> memtag_mte::Address $body
+            core::arch::naked_asm!("adr x16, {}", "b {}", sym hook, sym $crate::base::intercept::call_hook)
         }
     };
 }

@@ -1,17 +1,35 @@
 //! What happens on `SIGSEGV`.
 
-use super::action::{self, Action};
-use super::{Info, bit, emulator, last_words, mask, raise};
-use crate::context::Context;
-use crate::report::{fault, recover, turn::Turn};
-use crate::sys;
+use super::action::{Action, Cover};
+use super::death::{die, last_words};
+use super::{emulator, mask};
+use crate::base::context::{Context, Info};
+use crate::base::settings::settings;
+use crate::base::sys::{self, bit, raise};
+use crate::report::{Turn, fault, recover};
 use core::arch::naked_asm;
-use linux_raw_sys::general::{__NR_rt_tgsigqueueinfo, SA_EXPOSE_TAGBITS, SA_RESETHAND, SI_TKILL, SIGSEGV};
+use linux_raw_sys::general::{SA_EXPOSE_TAGBITS, SA_RESETHAND, SI_TKILL, SIGSEGV};
 use rustix::process::{Signal, getpid, kill_process};
 
-/// Where the kernel enters.
-pub fn address() -> usize {
-    entry as *const () as usize
+/// Whether the handler is installed.
+pub fn is_catching() -> bool {
+    settings().checks.is_some()
+}
+
+/// The handler, and the way to the program's disposition under it.
+pub fn cover() -> Cover {
+    Cover { signal: SIGSEGV, handler: entry as *const () as usize }
+}
+
+/// Installs the handler, if tags are checked.
+pub fn start() -> rustix::io::Result<()> {
+    if is_catching() {
+        let inherited = cover().set(Action::DEFAULT)?;
+        if inherited.is_ignore() {
+            cover().set(inherited)?;
+        }
+    }
+    Ok(())
 }
 
 /// Jumps to the handler that [`handle`] chooses, which so starts on the very stack and registers that the kernel
@@ -42,7 +60,7 @@ extern "C" fn handle(_signal: u32, info: &mut Info, context: &mut Context) -> us
     if has_stepped || emulator::finish_zeroing(info, context, !is_stepping) {
         return 0;
     }
-    let action = action::get();
+    let action = cover().get();
     let is_sent = info.code <= 0;
     let is_blocked = mask::apparent(context.mask) & bit(SIGSEGV) != 0 && context.mask & bit(SIGSEGV) == 0;
     let is_handled = action.is_handler() && !is_blocked;
@@ -70,7 +88,7 @@ extern "C" fn handle(_signal: u32, info: &mut Info, context: &mut Context) -> us
         0
     } else if is_handled {
         if action.has(SA_RESETHAND) {
-            action::set(action.reset());
+            let _ = cover().set(action.reset());
         }
         if !is_sent && !action.has(SA_EXPOSE_TAGBITS) {
             info.pointer = info.pointer.address().into();
@@ -90,20 +108,4 @@ fn keep_pending(info: &Info, context: &mut Context) {
     } else {
         let _ = kill_process(getpid(), Signal::SEGV);
     }
-}
-
-/// Has the same signal kill the process once the handler returns, so that a core file shows the original registers.
-///
-/// Merely running the instruction again is not enough: another thread may have changed the tag meanwhile.
-fn die(info: &Info, context: &mut Context) -> usize {
-    sys::change_mask(linux_raw_sys::general::SIG_BLOCK, u64::MAX);
-    action::expose(Action::DEFAULT);
-    context.mask = !bit(SIGSEGV);
-    let (process, thread) = (getpid().as_raw_pid() as usize, rustix::thread::gettid().as_raw_pid() as usize);
-    let arguments = [process, thread, SIGSEGV as usize, &raw const *info as usize];
-    // SAFETY: `info` is the start of the kernel's whole structure. qemu would take such a signal for its own crash.
-    if emulator::is_emulated() || unsafe { sys::syscall(__NR_rt_tgsigqueueinfo, arguments) }.is_err() {
-        raise(SIGSEGV);
-    }
-    0
 }

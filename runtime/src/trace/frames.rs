@@ -3,13 +3,12 @@
 //! Frame pointers alone would skip the caller of a leaf such as `memcpy`, and would not say where each frame ends.
 //! So the unwind tables come first, and frame pointers bridge the code that has none.
 
-mod cfi;
-
-use super::memory::Memory;
-use super::trace::{Backtrace, without_signature};
-use crate::context::Context;
-use crate::settings;
-use cfi::{Entry, FRAME_POINTER, LINK_REGISTER, STACK_POINTER, Saved};
+use super::backtrace::{Backtrace, without_signature};
+use super::cfi::{Entry, FRAME_POINTER, LINK_REGISTER, STACK_POINTER, Saved};
+use crate::base::context::Context;
+use crate::base::memory::Memory;
+use crate::base::settings::settings;
+use core::ffi::CStr;
 use core::mem::offset_of;
 use core::ops::Range;
 use memtag_mte::{Address, Pointer};
@@ -67,8 +66,17 @@ fn untagged(word: usize) -> Address {
 }
 
 /// The code of the function at `pc`, by its unwind table.
-pub fn function_at(pc: Address) -> Option<Range<Address>> {
+fn function_at(pc: Address) -> Option<Range<Address>> {
     Some(entry(&Memory::default(), pc)?.function)
+}
+
+/// libc's routines that often fault and have no symbol, because it picks one of several versions at start-up.
+const ROUTINES: [&CStr; 5] = [c"memcpy", c"memmove", c"memset", c"memchr", c"strlen"];
+
+/// Which of those `pc` is in.
+pub fn routine_at(pc: Address) -> Option<&'static CStr> {
+    let function = function_at(pc)?;
+    ROUTINES.into_iter().find(|name| settings().host.libc_function(name) == Some(function.start))
 }
 
 fn entry(memory: &Memory, pc: Address) -> Option<Entry<'_>> {

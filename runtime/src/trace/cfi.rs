@@ -1,6 +1,6 @@
 //! Reads `.eh_frame`, as far as a backtrace needs it: the frame's address, and where x29 and x30 were saved.
 
-use crate::report::memory::Memory;
+use crate::base::memory::Memory;
 use core::ops::Range;
 use memtag_mte::Address;
 

@@ -1,11 +1,12 @@
 //! `longjmp` in all its forms, and the `ucontext` functions.
 
-use super::transfer::{Way, clear_on_way_to};
-use super::{CLEANER, Cleaner, Frame, coroutines};
-use crate::context::Context;
-use crate::intercept::original;
-use crate::libc::Function;
-use crate::thread;
+use crate::base::context::{Context, Frame};
+use crate::base::intercept::original;
+use crate::base::libc::Function;
+use crate::base::thread;
+use crate::stack::cleaner::{CLEANER, Cleaner};
+use crate::stack::transfer::{Way, clear_on_way_to, here};
+use crate::stack::{LOCAL, coroutines};
 use core::arch::naked_asm;
 use memtag_mte::Pointer;
 
@@ -63,14 +64,16 @@ intercept! {
         if CLEANER.get().is_some() {
             // SAFETY: the program passed it as a `ucontext_t`.
             let context = unsafe { &mut *arguments[0].as_ptr::<Context>() };
-            let (stack, local) = (context.stack(), &thread::current().stacks);
+            let stack = context.stack();
             // A coroutine may remake its own context, and its frames are live until it leaves.
-            if !stack.holds(super::transfer::here().sp) {
+            if !stack.holds(here().sp) {
                 // SAFETY: the program gives this memory up to be a stack, and is not running on it.
                 unsafe { stack.without_guard().wipe() };
             }
             coroutines::add(stack);
-            local.has_lodger.set(local.has_lodger.get() || local.own.holds(stack.low));
+            if thread::current().stack.holds(stack.low) {
+                LOCAL.current().has_inner_stack.set(true);
+            }
             context.registers[23] = arguments[1].get();
             arguments[1] = Pointer::of(run_coroutine as *const ());
         }

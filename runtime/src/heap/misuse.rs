@@ -1,0 +1,60 @@
+//! What the heap tells others: its blocks, and the wrong uses of them that it notices.
+
+use memtag_mte::{Address, Pointer};
+
+/// A heap block, live or freed.
+#[derive(Clone, Copy)]
+pub struct Block {
+    /// What `malloc` returned for it, tag included.
+    pub start: Pointer,
+    /// The size that was asked for.
+    pub size: usize,
+    /// Whether it has not been freed yet.
+    pub live: bool,
+    /// The trace of its allocation, or 0.
+    pub allocated_by: u32,
+    /// The trace of its release, or 0.
+    pub freed_by: u32,
+}
+
+/// A wrong use of the heap. `pointer` is what the program passed to `free`, `realloc` or their like.
+#[derive(Clone, Copy)]
+pub enum Misuse {
+    /// `pointer` was freed before, and its slot is still free. `block` is what it pointed to, if that is remembered.
+    DoubleFree { pointer: Pointer, block: Option<Block> },
+    /// `pointer` has the address of the live block `owner`, but another tag. `block` is as for `DoubleFree`.
+    StaleFree { pointer: Pointer, block: Option<Block>, owner: Block },
+    /// `pointer` is not the start of a block. `block` is the one that it points into, if any.
+    BadFree { pointer: Pointer, block: Option<Block> },
+    /// The byte at `address`, outside `block`, was found changed when the block was freed or resized.
+    Overflow { address: Address, block: Block },
+    /// The byte at `address` was found changed after `block` was freed.
+    WriteAfterFree { address: Address, block: Block },
+    /// The allocator's own record at or for `address` makes no sense. This one is fatal even under `recover=1`.
+    CorruptMetadata { address: Address },
+}
+
+impl Misuse {
+    /// Whether the heap is unfit for further use.
+    pub fn is_fatal(&self) -> bool {
+        matches!(self, Self::CorruptMetadata { .. })
+    }
+}
+
+/// The worst misuse that one call has come across. The caller reports it, once no lock is held.
+#[derive(Default)]
+pub struct Findings {
+    pub worst: Option<Misuse>,
+}
+
+impl Findings {
+    /// Keeps `found`, if it is the first or is fatal.
+    #[inline]
+    pub(super) fn note(&mut self, found: impl Into<Option<Misuse>>) {
+        if let Some(misuse) = found.into()
+            && (self.worst.is_none() || misuse.is_fatal())
+        {
+            self.worst = Some(misuse);
+        }
+    }
+}

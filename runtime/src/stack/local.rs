@@ -1,0 +1,21 @@
+//! What each thread knows of its stacks.
+
+use crate::base::context::Stack;
+use crate::base::thread::Part;
+use crate::heap;
+use core::cell::Cell;
+use memtag_mte::Address;
+
+/// Each thread's [`Local`].
+pub const LOCAL: Part<Local> = heap::LOCAL.followed_by();
+
+/// The stacks of one thread.
+#[derive(Default)]
+pub struct Local {
+    /// How deep its own stack was when control last left that for another.
+    pub left_at: Cell<Option<Address>>,
+    /// Whether part of its own stack was ever made a coroutine's with no tag to tell them apart, as by `alloca`.
+    pub has_inner_stack: Cell<bool>,
+    /// Its alternate signal stack, or an empty one.
+    pub alternate: Cell<Stack>,
+}

@@ -1,0 +1,13 @@
+//! What the program calls in place of libc's functions.
+//!
+//! Whenever a symbol lookup lands on libc's definition of one of these, the loader substitutes ours.
+//! `linker-script/exports.map` lists them.
+
+mod statistics;
+mod allocator;
+mod pages;
+mod dispositions;
+mod masks;
+mod exec;
+mod jumps;
+mod vfork;
