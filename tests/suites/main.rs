@@ -51,7 +51,11 @@ fn main() -> anyhow::Result<ExitCode> {
     let mut arguments = Arguments::from_args();
     arguments.test_threads.get_or_insert(2);
     let functions = SUITES.iter().flat_map(|suite| suite());
-    let conclusion = libtest_mimic::run(&arguments, functions.chain(memtag_tests::case::trials()?).collect());
+    let mut trials: Vec<Trial> = functions.chain(memtag_tests::case::trials()?).collect();
+    if let Some(list) = arguments.filter.take_if(|filter| filter.contains(',')) {
+        trials.retain(|trial| list.split(',').any(|part| trial.name().contains(part)));
+    }
+    let conclusion = libtest_mimic::run(&arguments, trials);
     if !arguments.list {
         println!("{} passed, {} failed", conclusion.num_passed, conclusion.num_failed);
     }
