@@ -28,7 +28,6 @@ pub mod threads;
 
 pub use base::settings::{Settings, ignoring_tags};
 pub use base::{host, libc, sys};
-pub use threads as thread;
 
 /// Starts the runtime, before any of the program's code runs, IFUNC resolvers included.
 pub fn start(settings: Settings) -> rustix::io::Result<()> {

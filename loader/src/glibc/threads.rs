@@ -14,7 +14,8 @@ use core::sync::atomic::Ordering::Relaxed;
 use linux_raw_sys::general::{__NR_set_robust_list, __NR_set_tid_address};
 use memtag_mte::Pointer;
 use memtag_runtime::stack::Stack;
-use memtag_runtime::{libc, sys, thread};
+use memtag_runtime::threads::set_pointer;
+use memtag_runtime::{libc, sys};
 use rustix::io::{self, Errno};
 
 /// The [`STACK_MODE`] of a stack that the program supplied.
@@ -42,7 +43,7 @@ pub fn start_main_thread(area: tls::Area, stack: Stack, source: Source) -> io::R
     let pointer = Pointer::new((start as usize + before).next_multiple_of(area.alignment));
     // SAFETY: the memory is zeroed, large enough on both sides of the pointer, and never freed.
     unsafe {
-        thread::set_pointer(pointer);
+        set_pointer(pointer);
         if let Some(layout) = LAYOUT.get() {
             describe_main_thread(descriptor(pointer, layout), layout, stack, source);
             switch_rseq_off(pointer);

@@ -6,7 +6,7 @@ use crate::tls::{Installed, Module, Table};
 use alloc::{boxed::Box, vec::Vec};
 use memtag_mte::Pointer;
 use memtag_runtime::stack::Stack;
-use memtag_runtime::thread;
+use memtag_runtime::threads;
 use rustix::io;
 use rustix_futex_sync::Mutex;
 
@@ -56,7 +56,7 @@ impl Drop for Thread {
 /// Calls `work` with the calling thread's `dlerror` state.
 pub fn with_last_error<T>(work: impl FnOnce(&mut LastError) -> T) -> T {
     // SAFETY: every thread is added before it starts, the field never changes, and only this thread follows it.
-    work(unsafe { &mut *(*Thread::at(thread::pointer())).last_error })
+    work(unsafe { &mut *(*Thread::at(threads::pointer())).last_error })
 }
 
 /// Gives a thread that is about to start a copy of every module, and its state in the runtime.
@@ -75,7 +75,7 @@ pub unsafe fn add(pointer: Pointer, stack: Stack, source: Source) -> io::Result<
     threads.all.push(Box::into_raw(new));
     drop(threads);
     // SAFETY: passed on from the caller.
-    unsafe { thread::attach(pointer, stack) };
+    unsafe { threads::attach(pointer, stack) };
     Ok(())
 }
 
@@ -86,7 +86,7 @@ pub unsafe fn add(pointer: Pointer, stack: Stack, source: Source) -> io::Result<
 pub unsafe fn remove(pointer: Pointer) {
     // SAFETY: this is the box that `add` leaked, and the lock keeps `dlopen` away from it.
     unsafe {
-        thread::detach(pointer);
+        threads::detach(pointer);
         let mut threads = THREADS.lock();
         let gone = Box::from_raw(Thread::at(pointer));
         if let Some(index) = gone.index {
@@ -128,7 +128,7 @@ pub unsafe fn after_fork(in_child: bool) {
     // SAFETY: `before_fork` left it locked.
     let mut threads = unsafe { THREADS.make_guard_unchecked() };
     if in_child {
-        threads.each().for_each(|other| other.index = (other.tls.thread_pointer == thread::pointer()).then_some(0));
+        threads.each().for_each(|other| other.index = (other.tls.thread_pointer == threads::pointer()).then_some(0));
         // SAFETY: as for `each`.
         threads.all.retain(|&other| unsafe { (*other).index.is_some() });
     }

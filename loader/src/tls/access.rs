@@ -7,7 +7,7 @@ use super::module::Module;
 use super::table::Table;
 use core::arch::naked_asm;
 use memtag_mte::Pointer;
-use memtag_runtime::thread;
+use memtag_runtime::threads;
 
 /// A descriptor's argument holds the module's id in its low bits, and the offset above them.
 const ID_BITS: u32 = 16;
@@ -36,7 +36,7 @@ pub fn undefined_descriptor(addend: usize) -> [usize; 2] {
 #[unsafe(no_mangle)]
 unsafe extern "C" fn __tls_get_addr(&[id, offset]: &[usize; 2]) -> Pointer {
     // SAFETY: relocation wrote the id, of a module that is installed before its code runs.
-    unsafe { Table::block_at(thread::pointer(), id) + offset }
+    unsafe { Table::block_at(threads::pointer(), id) + offset }
 }
 
 /// The argument is the answer.
