@@ -16,10 +16,9 @@ CARGO := scripts/cargo
 export CARGO_TARGET_DIR := target
 TARGET := aarch64-unknown-linux-gnu
 CROSS := --profile loader --target $(TARGET) -Zbuild-std=core,alloc -Zbuild-std-features=compiler-builtins-mem
-# The loader is plain Armv8.0, and outlined atomics would need libc to choose their instructions. Unwind tables are left
-# out for size: debuggers have the debug information, and the assembly that a program unwinds through has its own.
+# The loader is plain Armv8.0, and outlined atomics would need libc to choose their instructions.
 # These flags are not in Cargo's configuration, where on an AArch64 machine they would reach the tools too.
-CROSS_FLAGS := -Crelocation-model=pic -Ctarget-feature=-outline-atomics -Cforce-unwind-tables=no -Zlocation-detail=none
+CROSS_FLAGS := -Crelocation-model=pic -Ctarget-feature=-outline-atomics -Cforce-unwind-tables=yes -Zlocation-detail=none
 LLD = $(firstword $(shell for name in ld.lld-22 ld.lld-19 ld.lld-21 ld.lld-20 ld.lld; do command -v $$name || :; done))
 
 # These build only for AArch64. All other crates build for the host.
@@ -86,6 +85,7 @@ lint:
 	$(CARGO) fmt --manifest-path fuzz/Cargo.toml --check
 	$(CARGO) clippy $(HOST_CRATES) --all-targets -- -D warnings
 	RUSTC_BOOTSTRAP=1 $(CARGO) clippy $(CROSS) $(addprefix -p ,$(TARGET_CRATES)) -- -D warnings
+	$(CARGO) run -q -p memtag-layers -- elf/src loader/src runtime/src
 	shellcheck $(SCRIPTS)
 
 bench: all
