@@ -34,6 +34,8 @@ pub struct Marks<'a> {
     pub heap: bool,
     /// Whether its code tags its stack frames.
     pub stack: bool,
+    /// Whether its code checks exact bounds.
+    pub exact: bool,
     descriptors: &'a [u8],
 }
 
@@ -45,6 +47,7 @@ impl<'a> Marks<'a> {
             mode: values.get(DT_AARCH64_MEMTAG_MODE),
             heap: is_on(DT_AARCH64_MEMTAG_HEAP),
             stack: is_on(DT_AARCH64_MEMTAG_STACK),
+            exact: false,
             descriptors: descriptors.ok_or(Error("the descriptors of tagged globals lie outside the segments"))?,
         })
     }

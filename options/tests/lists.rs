@@ -11,12 +11,15 @@ fn parse(list: &str) -> Result<Options, UnknownItem<'_>> {
 /// Sets one thing at random, and returns the words for it.
 fn choose(options: &mut Options, random: &mut Rng) -> Vec<&'static str> {
     let modes = [("sync", Mode::Sync), ("async", Mode::Async), ("auto", Mode::Auto), ("off", Mode::Off)];
-    let (name, switch) = match random.usize(..9) {
+    let (name, switch) = match random.usize(..12) {
         4 => ("heap", &mut options.heap),
         5 => ("stack", &mut options.stack),
         6 => ("globals", &mut options.globals),
         7 => ("traces", &mut options.traces),
         8 => ("recover", &mut options.recover),
+        9 => ("exact", &mut options.exact),
+        10 => ("strict", &mut options.strict),
+        11 => ("leaks", &mut options.leaks),
         mode => {
             options.mode = Some(modes[mode].1);
             return vec![modes[mode].0];

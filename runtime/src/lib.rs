@@ -27,7 +27,7 @@ mod wrappers;
 pub mod threads;
 
 pub use base::settings::{Settings, ignoring_tags};
-pub use base::{host, libc, sys};
+pub use base::{host, libc, lock, sys};
 
 /// Starts the runtime, before any of the program's code runs, IFUNC resolvers included.
 pub fn start(settings: Settings) -> rustix::io::Result<()> {
@@ -46,6 +46,9 @@ pub fn before_fork() {
 /// # Safety
 /// This thread called [`before_fork`] last.
 pub unsafe fn after_fork(in_child: bool) {
+    if in_child {
+        lock::forget_other_threads();
+    }
     // SAFETY: passed on from the caller.
     unsafe {
         heap::after_fork(in_child);

@@ -8,7 +8,16 @@ use core::mem::MaybeUninit;
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use memtag_mte::{Address, Pointer};
 
-pub use crate::base::thread::{pointer, set_pointer};
+pub use crate::base::thread_pointer::{get as pointer, set as set_pointer};
+
+/// How many threads have been attached so far.
+static STARTED: AtomicU32 = AtomicU32::new(0);
+
+/// Whether the process has never had a second thread.
+#[inline]
+pub fn is_alone() -> bool {
+    STARTED.load(Relaxed) <= 1
+}
 
 /// Room for all the parts.
 type Record = MaybeUninit<[u128; signals::LOCAL.end().div_ceil(16)]>;
@@ -18,8 +27,7 @@ type Record = MaybeUninit<[u128; signals::LOCAL.end().div_ceil(16)]>;
 /// # Safety
 /// `thread_pointer` addresses the control block of a thread that is not attached.
 pub unsafe fn attach(thread_pointer: Pointer, stack: Stack) {
-    static STARTED: AtomicU32 = AtomicU32::new(0);
-    let thread = Thread { number: STARTED.fetch_add(1, Relaxed), stack };
+    let thread = Thread { number: STARTED.fetch_add(1, Relaxed), pointer: thread_pointer, stack };
     let record = Address::of(Box::into_raw(Box::<Record>::new_uninit()));
     // SAFETY: the record has room for each part, and the caller vouches for the control block.
     unsafe {

@@ -3,9 +3,9 @@
 use alloc::vec::Vec;
 use core::alloc::{GlobalAlloc, Layout};
 use core::ptr::{NonNull, null_mut};
+use memtag_runtime::lock::Mutex;
 use rustix::io::{self, Errno};
 use rustix::mm::{self, MapFlags, ProtFlags};
-use rustix_futex_sync::Mutex;
 
 /// The smallest page, and so the largest alignment on offer.
 const MAX_ALIGNMENT: usize = 4096;

@@ -1,13 +1,16 @@
 //! A reader-writer lock that a signal handler may read.
 //!
-//! Lazy binding and unwinding happen in signal handlers, perhaps on top of another reader. So readers never queue
-//! behind a waiting writer, and a writer blocks signals. Writers are rare and brief.
+//! Lazy binding and unwinding happen in signal handlers, which may also jump away and never come back. So no handler
+//! runs on top of a writer, or of a reader that is counted. In a process with one thread no reader needs to be.
+//!
+//! Reading may nest, so readers never queue behind a waiting writer. Writers are rare and brief.
 
 use core::cell::UnsafeCell;
 use core::ops::Deref;
 use core::sync::atomic::AtomicU32;
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use memtag_runtime::sys::SignalsBlocked;
+use memtag_runtime::lock::SignalsDeferred;
+use memtag_runtime::threads;
 use rustix::thread::{Timespec, nanosleep};
 
 const WRITER: u32 = 1 << 31;
@@ -27,12 +30,7 @@ impl<T> SignalSafeLock<T> {
     }
 
     pub fn read(&self) -> Reader<'_, T> {
-        if self.state.fetch_add(1, Acquire) & WRITER != 0 {
-            while self.state.load(Acquire) & WRITER != 0 {
-                pause();
-            }
-        }
-        Reader(self)
+        Reader { lock: self, counted: (!threads::is_alone()).then(|| join_readers(&self.state)) }
     }
 
     /// Runs `change`, which must not read through the lock or call the program's code.
@@ -53,8 +51,17 @@ impl<T> SignalSafeLock<T> {
     }
 }
 
-fn exclude(state: &AtomicU32) -> SignalsBlocked {
-    let signals = SignalsBlocked::begin();
+fn join_readers(state: &AtomicU32) -> SignalsDeferred {
+    let signals = SignalsDeferred::begin();
+    state.fetch_add(1, Acquire);
+    while state.load(Acquire) & WRITER != 0 {
+        pause();
+    }
+    signals
+}
+
+fn exclude(state: &AtomicU32) -> SignalsDeferred {
+    let signals = SignalsDeferred::begin();
     while state.compare_exchange(0, WRITER, Acquire, Relaxed).is_err() {
         pause();
     }
@@ -67,18 +74,23 @@ fn pause() {
     let _ = nanosleep(&Timespec { tv_sec: 0, tv_nsec: 1000 });
 }
 
-pub struct Reader<'a, T>(&'a SignalSafeLock<T>);
+pub struct Reader<'a, T> {
+    lock: &'a SignalSafeLock<T>,
+    counted: Option<SignalsDeferred>,
+}
 
 impl<T> Deref for Reader<'_, T> {
     type Target = T;
     fn deref(&self) -> &T {
-        // SAFETY: no writer starts while this reader is counted.
-        unsafe { &*self.0.value.get() }
+        // SAFETY: no writer starts while this reader is counted, or runs in the only thread.
+        unsafe { &*self.lock.value.get() }
     }
 }
 
 impl<T> Drop for Reader<'_, T> {
     fn drop(&mut self) {
-        self.0.state.fetch_sub(1, Release);
+        if self.counted.is_some() {
+            self.lock.state.fetch_sub(1, Release);
+        }
     }
 }

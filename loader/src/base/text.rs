@@ -110,6 +110,8 @@ impl Piece for Errno {
             Errno::ACCESS => "Permission denied",
             Errno::EXIST => "Address range in use",
             Errno::NOTDIR => "Not a directory",
+            Errno::ISDIR => "Is a directory",
+            Errno::FBIG => "File too large",
             Errno::INVAL => "Invalid argument",
             Errno::MFILE | Errno::NFILE => "Too many open files",
             Errno::NAMETOOLONG => "File name too long",

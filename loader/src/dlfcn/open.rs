@@ -9,7 +9,7 @@ use crate::objects::{self, Loaded, NAMESPACE, closure, namespace};
 use alloc::vec::Vec;
 use core::ffi::c_int;
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use rustix_futex_sync::Mutex;
+use memtag_runtime::lock::Mutex;
 
 const RTLD_LAZY: c_int = 1;
 const RTLD_NOW: c_int = 2;

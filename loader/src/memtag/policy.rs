@@ -18,6 +18,10 @@ pub struct Policy {
     pub heap: Option<Mte>,
     pub stack: Option<Mte>,
     pub globals: Option<Mte>,
+    /// Whether pointers to heap blocks and globals carry their padding, and libc's functions are checked.
+    pub exact: bool,
+    /// Whether overlapping copies and a `delete` or `free` of the wrong kind are reported.
+    pub strict: bool,
 }
 
 static POLICY: OnceLock<Policy> = OnceLock::new();
@@ -32,12 +36,11 @@ pub fn cpu() -> Option<Mte> {
     Mte::detect(auxiliary(AT_HWCAP2))
 }
 
-/// Decides the policy by the program's `marks`, and turns the checks on. `tags_frames` says whether the code of any
-/// start-up object tags its stack frames.
-pub fn choose(options: Options, program: &CStr, marks: Marks, tags_frames: bool) -> Result<Policy> {
+/// Decides the policy by the program's `marks` and those of `all` start-up objects, and turns the checks on.
+pub fn choose(options: Options, program: &CStr, marks: Marks, all: &[Marks]) -> Result<Policy> {
     let marked_mode = marks.mode().in_file(&program)?;
     let is_marked = marked_mode.is_some() || marks.heap || marks.stack || marks.has_globals();
-    let is_asked = [options.heap, options.stack, options.globals].contains(&Some(true));
+    let is_asked = [options.heap, options.stack, options.globals, options.exact].contains(&Some(true));
     let checks = match (options.mode, marked_mode) {
         (Some(Mode::Off), _) => None,
         (Some(Mode::Auto), _) => Some(Checks::Preferred),
@@ -47,12 +50,19 @@ pub fn choose(options: Options, program: &CStr, marks: Marks, tags_frames: bool)
     };
     let checks = cpu().zip(checks);
     let part = |option: Option<bool>, default: bool| checks.filter(|_| option.unwrap_or(default)).map(|(mte, _)| mte);
+    // A new kind of check waits until the program is rebuilt or asks for it.
+    let is_built_exact = all.iter().any(|marks| marks.exact);
     let policy = Policy {
         checks,
-        // Naming a mode for a program without marks can only be a request to tag its heap.
-        heap: part(options.heap, if is_marked { marks.heap } else { options.mode.is_some() }),
-        stack: part(options.stack, tags_frames),
+        // Naming a mode or exact bounds for a program without marks can only be a request to tag its heap.
+        heap: part(
+            options.heap,
+            if is_marked { marks.heap } else { options.mode.is_some() || options.exact == Some(true) },
+        ),
+        stack: part(options.stack, all.iter().any(|marks| marks.stack)),
         globals: part(options.globals, true),
+        exact: checks.is_some() && options.exact.unwrap_or(is_built_exact),
+        strict: options.strict.unwrap_or(checks.is_some() && is_built_exact),
     };
     if let Some((mte, checks)) = checks {
         mte.enable(checks).or_cannot("turn tag checks on (prctl)", &program)?;

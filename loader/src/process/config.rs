@@ -1,6 +1,7 @@
 //! What the user asks for, through the environment and the command line.
 
 use super::frame::Process;
+use super::reporting::Reporting;
 use super::{auxv, own};
 use crate::base::error::{Error, Result};
 use crate::base::{log, text};
@@ -15,7 +16,9 @@ Run PROGRAM with its globals, stack and heap tagged, in place of ld.so.
 
   --memtag LIST         override the program's marks and MEMTAG_OPTIONS:
                           sync, async, auto or off; heap=0|1, stack=0|1,
-                          globals=0|1, traces=0|1, recover=0|1
+                          globals=0|1, exact=0|1, strict=0|1, leaks=0|1,
+                          traces=0|1, recover=0|1; suppress=PATTERN,
+                          suppressions=FILE, log=PATH
   --list                list the libraries that PROGRAM needs, and exit
   --verify              exit 0 for a dynamic program, 2 for a library, else 1
   --library-path PATH   search PATH instead of LD_LIBRARY_PATH
@@ -50,6 +53,7 @@ pub enum Action {
 pub struct Config {
     pub action: Action,
     pub options: Options,
+    pub reporting: Reporting,
     /// The program to map, when the loader was run as a command.
     pub program: Option<&'static CStr>,
     pub library_path: &'static [u8],
@@ -129,10 +133,11 @@ impl Config {
         Ok(())
     }
 
-    fn apply(&mut self, source: &[u8], list: &[u8]) -> Result<()> {
+    fn apply(&mut self, source: &[u8], list: &'static [u8]) -> Result<()> {
         let explain =
             |UnknownItem(item)| error!(source, "unknown item '", item, "'; the items are ", memtag_options::ITEMS);
-        self.options.apply(list).map_err(explain)
+        self.options.apply(list).map_err(explain)?;
+        memtag_options::texts(list).try_for_each(|(item, value)| self.reporting.apply(source, item, value))
     }
 }
 

@@ -3,6 +3,7 @@
 mod auxv;
 mod frame;
 pub mod own;
+mod reporting;
 mod config;
 
 pub use auxv::{auxiliary, auxiliary_string, is_secure, page_size};

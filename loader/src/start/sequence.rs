@@ -61,8 +61,8 @@ fn prepare(mut process: Process) -> Result<Ready> {
     NAMESPACE.write(|namespace| namespace.finish_start_up(closure(program)));
 
     // Choose the mode and turn checks on. That decides which stack the program starts on.
-    let tags_frames = mapped.objects.iter().any(|object| object.dynamic.memtag.stack);
-    let policy = policy::choose(config.options, &program.path, program.dynamic.memtag, tags_frames)?;
+    let marks: Vec<_> = mapped.objects.iter().map(|object| object.dynamic.memtag).collect();
+    let policy = policy::choose(config.options, &program.path, program.dynamic.memtag, &marks)?;
     let (stack, source, frame_place) = stacks::main(&process, &program.path)?;
     // SAFETY: `stacks::main` left room for it.
     let frame = unsafe { process.write(frame_place) };
@@ -76,8 +76,15 @@ fn prepare(mut process: Process) -> Result<Ready> {
         checks: policy.checks,
         heap: policy.heap,
         stack: policy.stack,
-        traces: config.options.traces == Some(true),
+        exact: policy.exact,
+        strict: policy.strict,
+        leaks: config.options.leaks == Some(true),
+        // A leak is known by where it was allocated.
+        traces: config.options.traces.or(config.options.leaks) == Some(true),
         recover: config.options.recover == Some(true),
+        suppressions: config.reporting.suppressions.leak(),
+        log: config.reporting.log.filter(|_| !process::is_secure()),
+        cpu: policy::cpu(),
         secure: process::is_secure(),
         page_size: process::page_size(),
         environment: process.environment.leak(),
@@ -107,6 +114,7 @@ fn preload(loading: &mut Loading, config: &Config, program: Loaded) -> Vec<Loade
 extern "C" fn run(ready: Box<Ready>) -> ! {
     glibc::initialise();
     fork::register_handlers();
+    memtag_runtime::lock::expect_handlers();
     ready.objects.initialise(objects::program());
     // SAFETY: the entry point was found to be code. It takes its arguments on the stack, and in x0 a function
     // for `atexit`.

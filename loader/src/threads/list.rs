@@ -5,10 +5,10 @@ use crate::memtag::stacks::Source;
 use crate::tls::{Installed, Module, Table};
 use alloc::{boxed::Box, vec::Vec};
 use memtag_mte::Pointer;
+use memtag_runtime::lock::{Mutex, SignalsDeferred};
 use memtag_runtime::stack::Stack;
 use memtag_runtime::threads;
 use rustix::io;
-use rustix_futex_sync::Mutex;
 
 struct Thread {
     tls: Table,
@@ -64,6 +64,7 @@ pub fn with_last_error<T>(work: impl FnOnce(&mut LastError) -> T) -> T {
 /// # Safety
 /// `pointer` has a static area after it, which stays until [`remove`].
 pub unsafe fn add(pointer: Pointer, stack: Stack, source: Source) -> io::Result<()> {
+    let _once_for_all_locks = SignalsDeferred::begin();
     // SAFETY: passed on from the caller.
     let tls = unsafe { Table::new(pointer) };
     let mut new = Box::new(Thread { tls, stack, source, index: None, last_error: Box::into_raw(Box::default()) });
@@ -84,6 +85,7 @@ pub unsafe fn add(pointer: Pointer, stack: Stack, source: Source) -> io::Result<
 /// # Safety
 /// The thread was added, and runs no more code that uses any of it.
 pub unsafe fn remove(pointer: Pointer) {
+    let _once_for_all_locks = SignalsDeferred::begin();
     // SAFETY: this is the box that `add` leaked, and the lock keeps `dlopen` away from it.
     unsafe {
         threads::detach(pointer);

@@ -5,7 +5,7 @@ use crate::files::mapping::Mapping;
 use alloc::vec::Vec;
 use core::cell::Cell;
 use core::ops::Range;
-use rustix_futex_sync::Mutex;
+use memtag_runtime::lock::Mutex;
 
 /// Two words: the address of the thread's table of blocks, and one for the runtime.
 const CONTROL_BLOCK: usize = 16;

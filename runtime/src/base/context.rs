@@ -77,7 +77,7 @@ impl Context {
 /// The start of a `siginfo_t`.
 #[repr(C)]
 pub struct Info {
-    signal: u32,
+    pub signal: u32,
     error: i32,
     /// Positive when the kernel raised the signal itself.
     pub code: i32,

@@ -8,4 +8,6 @@ pub mod libc;
 pub mod intercept;
 pub mod memory;
 pub mod context;
+pub mod thread_pointer;
+pub mod lock;
 pub mod thread;

@@ -2,7 +2,9 @@
 
 use super::host::Host;
 use core::ffi::CStr;
+use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use memtag_mte::{Checks, Mte};
+use memtag_options::Pattern;
 use rustix_futex_sync::OnceLock;
 
 /// What is checked, and what the runtime must know of the process.
@@ -13,10 +15,22 @@ pub struct Settings {
     pub heap: Option<Mte>,
     /// Present when stacks hold tags.
     pub stack: Option<Mte>,
+    /// Whether pointers to heap blocks and globals carry their padding, and libc's functions are checked.
+    pub exact: bool,
+    /// Whether overlapping copies and a `delete` or `free` of the wrong kind are reported.
+    pub strict: bool,
+    /// Whether leaks are reported at exit.
+    pub leaks: bool,
     /// Whether to record where blocks are allocated and freed.
     pub traces: bool,
     /// Whether to carry on after a report.
     pub recover: bool,
+    /// The functions and libraries whose bugs are let pass.
+    pub suppressions: &'static [Pattern<'static>],
+    /// Where reports go in place of standard error: an absolute path, to which the process's id is added.
+    pub log: Option<&'static [u8]>,
+    /// Present when the CPU has MTE, whether or not it is used.
+    pub cpu: Option<Mte>,
     /// `AT_SECURE`: the environment is not to be trusted.
     pub secure: bool,
     /// `AT_PAGESZ`.
@@ -29,9 +43,14 @@ pub struct Settings {
 
 static SETTINGS: OnceLock<Settings> = OnceLock::new();
 
+/// For compiled code that suspends its checks, and must also run on a CPU that has no such instruction.
+#[unsafe(no_mangle)]
+static __memtag_has_mte: AtomicBool = AtomicBool::new(false);
+
 impl Settings {
     /// Makes these the settings of the process.
     pub(crate) fn publish(self) {
+        __memtag_has_mte.store(self.cpu.is_some(), Relaxed);
         SETTINGS.get_or_init(|| self);
     }
 

@@ -2,10 +2,18 @@
 
 use core::arch::asm;
 use core::ops::Range;
+use core::sync::atomic::AtomicBool;
 use linux_raw_sys::general::{__NR_exit_group, __NR_rt_sigprocmask, __NR_tgkill, SIG_BLOCK, SIG_SETMASK};
+use linux_raw_sys::general::{SIGBUS, SIGFPE, SIGILL, SIGSEGV};
 use memtag_mte::{Address, Pointer};
 use rustix::io::{Errno, Result};
 use rustix::mm;
+
+/// The signals by which the CPU refuses an instruction.
+pub const FAULTS: u64 = bit(SIGSEGV) | bit(SIGBUS) | bit(SIGILL) | bit(SIGFPE);
+
+/// Set before the program first installs a signal handler through libc.
+pub static HAS_HANDLERS: AtomicBool = AtomicBool::new(false);
 
 /// Makes system call `number`.
 ///

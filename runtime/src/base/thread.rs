@@ -4,18 +4,20 @@
 //! so it points to the record. That starts with a [`Thread`], and each layer above adds a [`Part`] of its own.
 
 use super::context::Stack;
+use super::lock::Mutex;
+use super::thread_pointer;
 use alloc::vec::Vec;
-use core::arch::asm;
 use core::marker::PhantomData;
 use memtag_mte::{Address, Pointer};
-use rustix_futex_sync::Mutex;
 
 /// What every layer knows of a thread. It never changes.
 #[derive(Clone, Copy)]
 pub struct Thread {
     /// 0 for the main thread, then in order of creation.
     pub number: u32,
-    /// The stack that it started on.
+    /// Its thread pointer.
+    pub pointer: Pointer,
+    /// The stack that it started on, with any guard.
     pub stack: Stack,
 }
 
@@ -48,7 +50,7 @@ impl<T> Part<T> {
     #[inline(always)]
     pub fn current(&self) -> &'static T {
         // SAFETY: the loader attaches every thread before it starts, and detaches it only after it has ended.
-        unsafe { &*self.of(*record_slot(pointer())) }
+        unsafe { &*self.of(*record_slot(thread_pointer::get())) }
     }
 }
 
@@ -56,24 +58,6 @@ impl<T> Part<T> {
 #[inline(always)]
 pub fn current() -> &'static Thread {
     THREAD.current()
-}
-
-/// The calling thread's thread pointer.
-#[inline(always)]
-pub fn pointer() -> Pointer {
-    let pointer: usize;
-    // SAFETY: it reads a register.
-    unsafe { asm!("mrs {}, tpidr_el0", out(reg) pointer, options(nomem, nostack, preserves_flags, pure)) };
-    Pointer::new(pointer)
-}
-
-/// Sets the calling thread's thread pointer.
-///
-/// # Safety
-/// Nothing relies on the old one.
-pub unsafe fn set_pointer(pointer: Pointer) {
-    // SAFETY: it writes a register.
-    unsafe { asm!("msr tpidr_el0, {}", in(reg) pointer.get(), options(nostack, preserves_flags)) };
 }
 
 /// The word that points to the record of the thread with this pointer.

@@ -23,9 +23,15 @@ pub enum Outcome {
     Recovered,
 }
 
+/// Whether the thread may go on without a word, for which `context` is then ready. It takes no lock and little stack.
+pub fn passes(info: &Info, context: &mut Context) -> bool {
+    info.signal == linux_raw_sys::general::SIGSEGV && recover::finish_step(context)
+}
+
 /// A quick test, which needs little stack, of whether [`report`] could have anything to say.
 pub fn may_be_bug(info: &Info, context: &Context) -> bool {
     match info.code as u32 {
+        _ if info.signal != linux_raw_sys::general::SIGSEGV => false,
         SEGV_MTESERR | SEGV_MTEAERR => true,
         // The pages round a large block, and those of a freed one, are inaccessible rather than tagged.
         SEGV_MAPERR | SEGV_ACCERR if info.pointer.get() != context.pc => {
@@ -36,7 +42,12 @@ pub fn may_be_bug(info: &Info, context: &Context) -> bool {
 }
 
 /// Reports the fault, if it is a memory bug, and prepares `context` to carry on under `recover=1`.
-pub fn report(info: &Info, context: &mut Context) -> Outcome {
+///
+/// `_is_handled` says whether the program has a handler that will get the signal.
+pub fn report(info: &Info, context: &mut Context, _is_handled: bool) -> Outcome {
+    if !may_be_bug(info, context) {
+        return Outcome::NotOurs;
+    }
     if info.code as u32 == SEGV_MTEAERR {
         return report_asynchronous(context);
     }

@@ -14,7 +14,7 @@ mod text;
 mod misuse;
 pub(crate) mod fault;
 
-pub(crate) use access::is_dc_zva;
+pub(crate) use access::{Access, is_dc_zva};
 pub(crate) use misuse::misuse;
 pub(crate) use turn::Turn;
 pub use turn::finish;

@@ -6,7 +6,7 @@ use super::{emulator, mask};
 use crate::base::context::{Context, Info};
 use crate::base::settings::settings;
 use crate::base::sys::{self, bit, raise};
-use crate::report::{Turn, fault, recover};
+use crate::report::{Turn, fault};
 use core::arch::naked_asm;
 use linux_raw_sys::general::{SA_EXPOSE_TAGBITS, SA_RESETHAND, SI_TKILL, SIGSEGV};
 use rustix::process::{Signal, getpid, kill_process};
@@ -55,7 +55,7 @@ extern "C" fn entry() {
 /// Reports a memory bug, then does what the kernel would have done. Returns the program's handler, or 0.
 extern "C" fn handle(_signal: u32, info: &mut Info, context: &mut Context) -> usize {
     let interrupted = context.pc;
-    let has_stepped = recover::finish_step(context);
+    let has_stepped = fault::passes(info, context);
     let is_stepping = context.pc != interrupted;
     if has_stepped || emulator::finish_zeroing(info, context, !is_stepping) {
         return 0;
@@ -65,11 +65,11 @@ extern "C" fn handle(_signal: u32, info: &mut Info, context: &mut Context) -> us
     let is_blocked = mask::apparent(context.mask) & bit(SIGSEGV) != 0 && context.mask & bit(SIGSEGV) == 0;
     let is_handled = action.is_handler() && !is_blocked;
 
-    if fault::may_be_bug(info, context) {
+    if fault::may_be_bug(info, context) || !is_sent && !is_handled {
         let blocked = sys::SignalsBlocked::begin();
         let mut turn = Turn::take();
         let mut outcome = fault::Outcome::NotOurs;
-        turn.run(&mut || outcome = fault::report(info, context));
+        turn.run(&mut || outcome = fault::report(info, context, is_handled));
         match outcome {
             fault::Outcome::Recovered => return 0,
             fault::Outcome::Reported if !is_handled => {

@@ -4,11 +4,10 @@
 //! so the list is the process's.
 
 use crate::base::context::Stack;
-use crate::base::sys::SignalsBlocked;
+use crate::base::lock::Mutex;
 use alloc::vec::Vec;
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use memtag_mte::{Address, Pointer};
-use rustix_futex_sync::Mutex;
 
 struct Coroutine {
     stack: Stack,
@@ -20,9 +19,7 @@ struct Coroutine {
 static ALL: Mutex<Vec<Coroutine>> = Mutex::new(Vec::new());
 static ANY: AtomicBool = AtomicBool::new(false);
 
-/// Signals are blocked meanwhile, because their handlers jump too.
 fn locked<T>(work: impl FnOnce(&mut Vec<Coroutine>) -> T) -> T {
-    let _signals = SignalsBlocked::begin();
     work(&mut ALL.lock())
 }
 

@@ -5,6 +5,7 @@ use crate::base::{libc, sys};
 use crate::signals::{self, Action, is_catching};
 use crate::stack;
 use core::ffi::c_int;
+use core::sync::atomic::Ordering::SeqCst;
 use linux_raw_sys::general::{__NR_sigaltstack, SIGSEGV, SS_DISABLE, stack_t};
 use memtag_mte::Pointer;
 
@@ -20,6 +21,9 @@ struct LibcAction {
 #[unsafe(no_mangle)]
 unsafe extern "C" fn sigaction(signal: c_int, new: *const LibcAction, old: *mut LibcAction) -> c_int {
     static LIBC: libc::Function = libc::Function::new(c"sigaction");
+    if !new.is_null() {
+        sys::HAS_HANDLERS.store(true, SeqCst);
+    }
     if signal != SIGSEGV as c_int || !is_catching() {
         // SAFETY: these are its arguments.
         return unsafe { call(&LIBC, signal, new as usize, old as usize) } as c_int;
@@ -69,6 +73,7 @@ pub unsafe fn call(function: &libc::Function, first: c_int, second: usize, third
 /// As for [`call`].
 #[inline(never)]
 unsafe fn call_exposed(signal: c_int, second: usize, third: usize, function: &libc::Function) -> isize {
+    sys::HAS_HANDLERS.store(true, SeqCst);
     let is_ours = signal == SIGSEGV as c_int && is_catching();
     if is_ours {
         signals::cover().lift();

@@ -28,7 +28,7 @@ impl<'a> Stack<'a> {
         // The list of threads may be locked, but this thread needs none to know its own stack.
         let own = Some(*thread::current());
         let owner = own.filter(|own| own.stack.range().contains(&address)).or_else(|| thread::owner_of(address));
-        let (thread, range, blank) = if let Some(Thread { number, stack }) = owner {
+        let (thread, range, blank) = if let Some(Thread { number, stack, .. }) = owner {
             (Some(number), stack.range(), stack.low.tag())
         } else if let Some(block) = heap::live_block_at(sp.address()) {
             (None, block.start.address()..block.start.address() + block.size, sp.tag())
