@@ -3,6 +3,7 @@
 use core::ops::{Add, Sub};
 
 const TAG_SHIFT: u32 = 56;
+const PADDING_SHIFT: u32 = 60;
 
 /// A four-bit tag.
 #[derive(Clone, Copy, PartialEq, Eq, Default)]
@@ -108,6 +109,9 @@ impl Sub for Address {
 }
 
 /// An address and its tag, as the program holds them.
+///
+/// The CPU ignores bits 60 to 63. With exact bounds they hold the object's *padding*: the bytes between its end and
+/// the end of its last granule.
 #[derive(Clone, Copy, PartialEq, Eq, Default)]
 #[repr(transparent)]
 pub struct Pointer(usize);
@@ -139,6 +143,23 @@ impl Pointer {
     /// The tag that it carries.
     pub const fn tag(self) -> Tag {
         Tag::new((self.0 >> TAG_SHIFT) as u8)
+    }
+
+    /// The padding that it carries.
+    pub const fn padding(self) -> usize {
+        self.0 >> PADDING_SHIFT
+    }
+
+    /// The same place and tag, with no padding.
+    #[must_use]
+    pub const fn without_padding(self) -> Self {
+        Self(self.0 & ((1 << PADDING_SHIFT) - 1))
+    }
+
+    /// The same place and tag, with the padding of an object of `size` bytes.
+    #[must_use]
+    pub const fn padded_for(self, size: usize) -> Self {
+        Self(self.without_padding().0 | size.wrapping_neg() << PADDING_SHIFT)
     }
 
     /// Moves it by `bytes`, as pointer arithmetic in the program would.

@@ -86,7 +86,7 @@ pub fn allocate(size: usize, alignment: usize, zero: bool, findings: &mut Findin
     unsafe {
         let block = begin(slot, size, zero && !holds_zeros);
         protect::seal(slot, block, size);
-        Some(block)
+        Some(protect::for_program(block, size))
     }
 }
 

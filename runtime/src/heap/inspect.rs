@@ -39,7 +39,7 @@ fn owners_of(slot: Slot) -> impl Iterator<Item = Block> {
 /// Says what is wrong with freeing `pointer`, which is not a live block.
 #[cold]
 pub fn explain_bad_free(pointer: Pointer) -> Misuse {
-    let address = pointer.address();
+    let (pointer, address) = (pointer.without_padding(), pointer.address());
     let Some(slot) = Slot::holding(address) else { return Misuse::BadFree { pointer, block: None } };
     let block = owners_of(slot).find(|block| block.start.tag() == pointer.tag());
     match slot.block(0) {

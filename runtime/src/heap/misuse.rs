@@ -5,7 +5,7 @@ use memtag_mte::{Address, Pointer};
 /// A heap block, live or freed.
 #[derive(Clone, Copy)]
 pub struct Block {
-    /// What `malloc` returned for it, tag included.
+    /// What `malloc` returned for it, with the tag but not the padding.
     pub start: Pointer,
     /// The size that was asked for.
     pub size: usize,

@@ -54,6 +54,12 @@ pub fn tagger_for(size: usize) -> Option<Mte> {
     settings().heap.filter(|_| size <= LARGEST_TAGGED)
 }
 
+/// The pointer that the program gets to a block of `size` bytes: with exact bounds, it carries the padding.
+#[inline(always)]
+pub fn for_program(block: Pointer, size: usize) -> Pointer {
+    if settings().exact && settings().heap.is_some() { block.padded_for(size) } else { block }
+}
+
 /// The granule that a block ends in.
 pub struct LastGranule {
     granule: *mut u128,

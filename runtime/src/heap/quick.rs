@@ -55,7 +55,7 @@ pub fn allocate<const ZERO: bool>(size: usize) -> Option<Pointer> {
             mte.store_tags(block, rounded(size));
             LastGranule::of(block, size).fill_with_canary();
         }
-        Some(block)
+        Some(protect::for_program(block, size))
     }
 }
 
@@ -124,7 +124,8 @@ pub unsafe fn free(pointer: Pointer) -> Freed {
 ///
 /// # Safety
 /// The thread has not used the heap since.
-pub unsafe fn overflow_of(start: Pointer, size: usize) -> Option<Misuse> {
+pub unsafe fn overflow_of(pointer: Pointer, size: usize) -> Option<Misuse> {
+    let start = pointer.without_padding();
     // SAFETY: the block waits in the thread's queue, so it is mapped.
     unsafe { protect::check_canaries(&Block { start, size, live: true, allocated_by: 0, freed_by: 0 }) }
 }

@@ -28,10 +28,10 @@ impl Owners {
         self.0 & LIVE != 0
     }
 
-    /// Whether it has one now, with the tag of `pointer`. A pointer with other bits set in its top byte has none.
+    /// Whether it has one now, with the tag of `pointer`.
     #[inline(always)]
     pub fn is_live_as(self, pointer: Pointer) -> bool {
-        (self.0 ^ pointer.get()) >> 56 == (USED | LIVE) >> 56
+        (self.0 ^ pointer.get() & TAG) >> 56 == (USED | LIVE) >> 56
     }
 
     /// Whether the freed block should still hold nothing but poison.

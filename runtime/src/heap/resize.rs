@@ -26,6 +26,11 @@ pub unsafe fn resize(pointer: Pointer, size: usize, findings: &mut Findings) -> 
     if size > block::LARGEST {
         return None;
     }
+    // SAFETY: passed on from the caller.
+    unsafe { resize_live(old, size, findings) }.map(|block| protect::for_program(block, size))
+}
+
+unsafe fn resize_live(old: Live, size: usize, findings: &mut Findings) -> Option<Pointer> {
     let (span, needed) = (old.slot.span, protect::slot_size_for(size, GRANULE));
     let fits = needed <= span.slot_size && pages::open_tail(span, size).is_some();
     let is_snug =

@@ -39,6 +39,7 @@ static inline char *resize(char *old, size_t size) {
 static inline void put(const void *block) { free(opaque(block)); }
 
 static inline uintptr_t address_of(const void *pointer) { return (uintptr_t)opaque(pointer) << 8 >> 8; }
+static inline unsigned padding_of(const void *pointer) { return (uintptr_t)opaque(pointer) >> 60; }
 static inline long rounded(long size) { return (size + 15) & -16; }
 static inline uint32_t next(uint64_t *state) { return (*state = *state * 6364136223846793005 + 1442695040888963407) >> 32; }
 
