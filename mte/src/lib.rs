@@ -47,6 +47,14 @@ impl Mte {
         (hwcap2 & HWCAP2_MTE != 0).then_some(Self(()))
     }
 
+    /// For code that keeps the proof as one bit of a word.
+    ///
+    /// # Safety
+    /// [`Self::detect`] has found it.
+    pub const unsafe fn assumed() -> Self {
+        Self(())
+    }
+
     /// Turns checks on for this thread and those that it starts. Random tags are never 0.
     pub fn enable(self, checks: Checks) -> rustix::io::Result<()> {
         let faults = match checks {
@@ -120,5 +128,5 @@ impl Mte {
 /// The CPU has MTE.
 #[unsafe(naked)]
 pub unsafe extern "C" fn suspend_checks() {
-    core::arch::naked_asm!(".arch_extension memtag", "msr tco, #1", "ret")
+    core::arch::naked_asm!(".arch_extension memtag", "bti c", "msr tco, #1", "ret")
 }

@@ -159,7 +159,13 @@ impl Pointer {
     /// The same place and tag, with the padding of an object of `size` bytes.
     #[must_use]
     pub const fn padded_for(self, size: usize) -> Self {
-        Self(self.without_padding().0 | size.wrapping_neg() << PADDING_SHIFT)
+        self.without_padding().adding_padding(size.wrapping_neg())
+    }
+
+    /// This pointer, which has no padding, with the low four bits of `padding`.
+    #[must_use]
+    pub const fn adding_padding(self, padding: usize) -> Self {
+        Self(self.0 | padding << PADDING_SHIFT)
     }
 
     /// Moves it by `bytes`, as pointer arithmetic in the program would.

@@ -1,7 +1,7 @@
 //! Finds the definition that a reference is bound to.
 
 use super::definition::Definition;
-use super::substitute;
+use super::{operators, substitute};
 use crate::base::error::{Error, InFile, Result};
 use crate::objects::{Loaded, Namespace, Object, closure};
 use goblin::elf::dynamic::DF_SYMBOLIC;
@@ -34,6 +34,7 @@ impl Namespace {
             definition.object.pin();
         }
         let definition = substitute::for_libc(definition, wanted);
+        let definition = operators::substitute(definition, wanted, &self.objects);
         referrer.bind_to(definition.object);
         log!(
             Bindings,

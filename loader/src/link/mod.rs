@@ -7,6 +7,7 @@
 pub mod versions;
 pub mod definition;
 pub mod substitute;
+pub mod operators;
 pub mod target;
 pub mod thread_local;
 pub mod lookup;

@@ -6,6 +6,7 @@
 use super::definition::Definition;
 use super::lazy::Plt;
 use super::lookup::undefined;
+use super::operators;
 use super::place::{Place, Places, has_text_relocations};
 use super::target::Target;
 use super::thread_local::Variable;
@@ -49,7 +50,7 @@ fn fast_path(object: Loaded, namespace: &Namespace) -> Option<FastPath<'_>> {
     let interposers = position.map(|position| Interposers {
         earlier: &namespace.start_up[..position],
         index: &namespace.index,
-        substitute: (object.role == Role::Libc).then(|| &loader().dynamic.symbols),
+        substitute: (object.role == Role::Libc || operators::may_substitute(object)).then(|| &loader().dynamic.symbols),
     });
     let (symbols, extent, bias) = (&object.dynamic.symbols, object.extent.clone(), object.mapping.bias.get() as u64);
     object.tagged.get().is_none().then_some(FastPath { symbols, extent, bias, interposers })

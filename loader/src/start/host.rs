@@ -2,14 +2,15 @@
 
 use crate::files::open::{Identity, open_any};
 use crate::link::definition::Definition;
+use crate::link::operators;
 use crate::link::target::Target;
 use crate::objects::namespace::{self, object_at};
-use crate::objects::{LIBC, Object, Role};
+use crate::objects::{LIBC, NAMESPACE, Object, Role};
 use core::ffi::CStr;
 use core::ops::Range;
 use core::ptr::null_mut;
 use goblin::elf::program_header::PT_GNU_EH_FRAME;
-use memtag_elf::{Image, Strings, Sym, Vaddr, Wanted, sections};
+use memtag_elf::{Image, SHN_UNDEF, Strings, Sym, Vaddr, Wanted, sections};
 use memtag_mte::Address;
 use memtag_runtime::host::{Host, Module, Symbol};
 use rustix::fd::OwnedFd;
@@ -21,6 +22,19 @@ impl Host for Loader {
     fn libc_function(&self, name: &CStr) -> Option<Address> {
         let definition = Definition::of(LIBC.get()?, &Wanted::named(name.to_bytes()))?;
         Some(Target::of(definition).ok()?.resolve().address())
+    }
+
+    fn cxx_function(&self, name: &CStr) -> Option<Address> {
+        let wanted = Wanted::named(name.to_bytes());
+        let namespace = NAMESPACE.read();
+        let mut libraries = namespace.objects.iter().filter(|object| operators::is_cxx_library(object));
+        let Definition { object, symbol } = libraries.find_map(|library| Definition::of(library, &wanted))?;
+        Some(object.mapping.at(Vaddr(symbol.st_value)))
+    }
+
+    fn has_own_operators(&self) -> bool {
+        let has_any = |object: &&Object| operators::is_programs_own(object) && defines_operator(object);
+        operators::are_replaced() || NAMESPACE.read().objects.iter().any(has_any)
     }
 
     fn epoch(&self) -> usize {
@@ -64,6 +78,19 @@ impl Host for Loader {
             visit(start..start + global.size as usize);
         }
     }
+}
+
+fn defines_operator(object: &Object) -> bool {
+    let is_operator = |symbol: &Sym, names: Strings| {
+        let name = names.get(symbol.st_name.into()).unwrap_or_default();
+        symbol.st_shndx != SHN_UNDEF && operators::is_replaceable(name.to_bytes())
+    };
+    let in_file = with_contents(object, |file| {
+        let (symbols, names) = sections::full_symbols(file)?;
+        symbols.iter().any(|symbol| is_operator(symbol, names)).then_some(())
+    });
+    let exported = &object.dynamic.symbols;
+    in_file.is_some() || exported.definitions().any(|symbol| is_operator(symbol, exported.strings))
 }
 
 fn search<'a>(

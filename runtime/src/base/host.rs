@@ -36,6 +36,12 @@ pub trait Host: Sync {
     /// libc's own definition of a function, even of one that the runtime replaces.
     fn libc_function(&self, name: &CStr) -> Option<Address>;
 
+    /// The C++ library's own definition of a function.
+    fn cxx_function(&self, name: &CStr) -> Option<Address>;
+
+    /// Whether the program is known to have an `operator new` or `operator delete` of its own, even a hidden one.
+    fn has_own_operators(&self) -> bool;
+
     /// How often modules have been unloaded. An address from an earlier epoch says nothing about a later module.
     fn epoch(&self) -> usize;
 

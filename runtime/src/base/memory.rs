@@ -3,7 +3,6 @@
 use super::settings::{ignoring_tags, settings};
 use super::sys;
 use core::cell::Cell;
-use core::ops::Range;
 use memtag_mte::{Address, Tag};
 
 /// The smallest page that any kernel uses.
@@ -12,21 +11,14 @@ const PAGE: usize = 4096;
 /// A reader that asks the kernel before it touches a page.
 #[derive(Default)]
 pub struct Memory {
-    /// Known to be readable from the start.
-    trusted: Range<Address>,
     /// The last page that the kernel could read.
     probed: Cell<Option<Address>>,
 }
 
 impl Memory {
-    /// A reader that needs no system call inside `trusted`.
-    pub fn trusting(trusted: Range<Address>) -> Self {
-        Self { trusted, probed: Cell::new(None) }
-    }
-
     fn is_readable(&self, address: Address) -> bool {
         let page = address.align_down(PAGE);
-        if self.trusted.contains(&address) || self.probed.get() == Some(page) {
+        if self.probed.get() == Some(page) {
             return true;
         }
         // The kernel checks tags too, and the granule's own cannot be loaded before the page is known to be there.

@@ -1,7 +1,8 @@
 //! The life of a block, in every case.
 
-use super::cache::LOCAL;
-use super::misuse::{Block, Findings, Misuse};
+use super::cache::{self, LOCAL};
+use super::misuse::{Block, Findings, Form, Misuse, Release};
+use super::record::Sharing;
 use super::slot::Slot;
 use super::{class, inspect, large, pages, protect, slabs, space};
 use crate::base::settings::settings;
@@ -29,25 +30,36 @@ impl Live {
         Some(Self { slot, block })
     }
 
-    /// [`Self::at`], for a block that is about to be freed. Any other pointer is a misuse.
-    pub fn expected_at(pointer: Pointer, findings: &mut Findings) -> Option<Self> {
+    /// [`Self::at`], for a block that is about to be freed. Any other pointer is a misuse, as is an untrue `release`.
+    pub fn expected_at(pointer: Pointer, release: Release, findings: &mut Findings) -> Option<Self> {
         let live = Self::at(pointer, findings);
-        if live.is_none() {
-            findings.note(inspect::explain_bad_free(pointer));
+        match live {
+            None => findings.note(inspect::explain_bad_free(pointer)),
+            Some(Self { block, .. }) if inspect::is_mismatch(&block, release) => {
+                findings.note(Misuse::Mismatch { block, release })
+            }
+            Some(_) => {}
         }
         live
     }
 
+    /// Whether its pages may be other than those that the heap mapped.
+    pub fn is_mapped_over(&self) -> bool {
+        self.slot.record.get().is_mapped_over()
+    }
+
     /// Looks for a write just outside the block.
     pub fn check_canaries(&self, findings: &mut Findings) {
-        // SAFETY: a live block is mapped.
-        findings.note(unsafe { protect::check_canaries(&self.block) });
+        if !self.is_mapped_over() {
+            // SAFETY: a live block is mapped.
+            findings.note(unsafe { protect::check_canaries(&self.block) });
+        }
     }
 
     /// Marks it freed, after which the caller owns the slot. It is a misuse if another thread was first.
     pub fn end(&self, findings: &mut Findings) -> Option<()> {
         let owners = self.slot.record.get();
-        if !(owners.is_live_as(self.block.start) && self.slot.record.free(LOCAL.current().sharing.get(), owners)) {
+        if !(owners.is_live_as(self.block.start) && self.slot.record.free(Sharing::current(), owners)) {
             findings.note(inspect::explain_bad_free(self.block.start));
             return None;
         }
@@ -66,8 +78,13 @@ impl Live {
         }
         // SAFETY: `end` made the slot ours.
         unsafe {
-            if slot.span.is_large() && (block.size > protect::LARGEST_TAGGED || !large::is_worth_keeping(slot.span)) {
-                return space::unmap(slot.span, 0);
+            if slot.span.is_large() {
+                if protect::is_fenced(slot, block.size) || self.is_mapped_over() || !large::note_freed(slot.span) {
+                    return space::unmap(slot.span, 0);
+                }
+            } else if self.is_mapped_over() && !pages::replace(slot.address(), block.size) {
+                // The slot is unfit for use, and stays taken.
+                return;
             }
             protect::close(slot, block.size, 0);
             if settings().heap.is_none() {
@@ -79,12 +96,12 @@ impl Live {
 }
 
 /// A new block, cleared if `zero`, unless memory has run out. `alignment` is a power of two.
-pub fn allocate(size: usize, alignment: usize, zero: bool, findings: &mut Findings) -> Option<Pointer> {
+pub fn allocate(size: usize, alignment: usize, zero: bool, form: Form, findings: &mut Findings) -> Option<Pointer> {
     let slot = take_slot_or_trim(size, alignment.max(GRANULE), findings)?;
     let holds_zeros = slot.span.is_large() && !slot.record.get().is_used();
     // SAFETY: the slot is ours.
     unsafe {
-        let block = begin(slot, size, zero && !holds_zeros);
+        let block = begin(slot, size, zero && !holds_zeros, form);
         protect::seal(slot, block, size);
         Some(protect::for_program(block, size))
     }
@@ -103,15 +120,18 @@ pub fn take_slot_or_trim(size: usize, alignment: usize, findings: &mut Findings)
     slot
 }
 
-/// Gives back all the memory that this thread can reach, and says whether there was any.
+/// Gives all free memory back to the kernel, and says whether there was any.
 pub fn trim(findings: &mut Findings) -> bool {
-    LOCAL.current().empty(findings);
+    cache::empty_all(findings);
     slabs::sweep_all(findings) | large::release_spares(findings)
 }
 
 /// A free slot with room for a block of `size` bytes.
 pub fn take_slot(size: usize, alignment: usize, findings: &mut Findings) -> Option<Slot> {
     let needed = protect::slot_size_for(size, alignment);
+    if protect::is_whole_pages(size, alignment) {
+        return large::take_whole_pages(needed, alignment);
+    }
     let class = (class::of(needed.max(alignment))..class::COUNT).find(|&class| class::alignment(class) >= alignment);
     let slot = match class {
         Some(class) if size < class::LARGE => {
@@ -132,31 +152,28 @@ pub fn take_slot(size: usize, alignment: usize, findings: &mut Findings) -> Opti
 ///
 /// # Safety
 /// The caller owns the slot, which is free, closed and large enough.
-pub unsafe fn begin(slot: Slot, size: usize, zero: bool) -> Pointer {
-    slot.age();
+pub unsafe fn begin(slot: Slot, size: usize, zero: bool, form: Form) -> Pointer {
     slot.note_allocation(size);
     let (owners, recorded) = (slot.record.get(), slot.size_to_record(size));
-    let block = match protect::tagger_for(size) {
-        Some(mte) => slot.record.claim(mte, LOCAL.current().sharing.get(), owners, slot.address(), recorded),
+    let block = match protect::tagger_for(slot, size) {
+        Some(mte) => slot.record.claim(mte, Sharing::current(), owners, slot.address(), recorded, form),
         None => {
-            slot.record.set(owners.followed_by(slot.address().into(), recorded));
+            slot.record.set(owners.followed_by(slot.address().into(), recorded, form));
             slot.address().into()
         }
     };
     // SAFETY: passed on from the caller.
-    unsafe { protect::open(block, size, zero) };
+    unsafe { protect::open(slot, block, size, zero) };
     block
 }
 
-/// Frees a block, or finds that `pointer` is none. `NULL` is ignored.
+/// Frees a block, or finds that `pointer` is none.
 ///
 /// # Safety
 /// If it is a live block, the program is done with it.
-pub unsafe fn free(pointer: Pointer, findings: &mut Findings) {
-    if pointer != Pointer::NULL
-        && let Some(live) = Live::expected_at(pointer, findings)
-    {
-        if live.slot.span.is_large() {
+pub unsafe fn free(pointer: Pointer, release: Release, findings: &mut Findings) {
+    if let Some(live) = Live::expected_at(pointer, release, findings) {
+        if live.slot.span.is_large() && !live.is_mapped_over() {
             pages::make_writable(live.slot.span);
         }
         live.check_canaries(findings);

@@ -1,10 +1,12 @@
 //! What a report needs to know. Nothing here takes a lock or reads a block, so it is safe in a signal handler.
 
 use super::map::span_at;
-use super::misuse::{Block, Misuse};
+use super::misuse::{Block, Family, Misuse, Release};
 use super::slot::Slot;
 use super::space;
 use super::span::{Span, UNIT};
+use crate::base::settings::settings;
+use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use memtag_mte::{Address, Pointer};
 
 /// How many slots on each side count as near.
@@ -49,4 +51,22 @@ pub fn explain_bad_free(pointer: Pointer) -> Misuse {
         }
         _ => Misuse::BadFree { pointer, block: block.filter(|block| address - slot.address() <= block.size) },
     }
+}
+
+/// Whether it is wrong to free `block` as `release` does.
+pub fn is_mismatch(block: &Block, release: Release) -> bool {
+    if release.form == block.form {
+        return release.size.is_some_and(|size| size != block.size);
+    }
+    let involves_malloc = [block.form.family(), release.form.family()].contains(&Family::Malloc);
+    !(involves_malloc && has_own_operators())
+}
+
+/// Operators of the program's own, as in a library that is linked with `-static-libstdc++`, call `malloc` and `free`.
+fn has_own_operators() -> bool {
+    static IS_KNOWN: AtomicBool = AtomicBool::new(false);
+    if !IS_KNOWN.load(Relaxed) && settings().host.has_own_operators() {
+        IS_KNOWN.store(true, Relaxed);
+    }
+    IS_KNOWN.load(Relaxed)
 }

@@ -1,17 +1,17 @@
 //! Blocks that have a mapping of their own.
 
+use super::lock::Lock;
 use super::misuse::Findings;
 use super::protect::{self, LARGEST_TAGGED};
 use super::slot::Slot;
 use super::span::{Shape, Span};
 use super::{class, space};
 use crate::base::settings::page_size;
-use rustix_futex_sync::Mutex;
 
 const MOST_SPARES: usize = 32;
 const FEWEST_SPARE_BYTES: usize = 4 << 20;
 const MOST_SPARE_BYTES: usize = 48 << 20;
-pub static SPARES: Mutex<Spares> = Mutex::new(Spares { newest: None, largest_freed: 0 });
+pub static SPARES: Lock<Spares> = Lock::new(Spares { newest: None, largest_freed: 0 });
 
 /// Freed mappings kept for reuse, which spares the program a page fault for each page.
 #[derive(Default)]
@@ -23,7 +23,18 @@ pub struct Spares {
 
 /// A free slot of at least `size` bytes. If it never had an owner, it holds zeros.
 pub fn take(size: usize, alignment: usize) -> Option<Slot> {
-    Slot::of(reuse(size, alignment).or_else(|| map(size, alignment))?, 0)
+    let span = match reuse(size, alignment) {
+        Some(spare) => spare,
+        None => map(size, alignment)?,
+    };
+    Slot::of(span, 0)
+}
+
+/// The same, for a block of whole pages. With no tag to tell it from an earlier owner, it must never have had one.
+pub fn take_whole_pages(size: usize, alignment: usize) -> Option<Slot> {
+    let span = map(size, alignment)?;
+    span.is_whole_pages.set(true);
+    Slot::of(span, 0)
 }
 
 /// A new span whose slot starts `lead` bytes in, and is aligned to that power of two.
@@ -46,14 +57,15 @@ fn reuse(size: usize, alignment: usize) -> Option<&'static Span> {
     Some(span)
 }
 
-/// Whether a span that is being freed should go to [`keep`], rather than be unmapped.
-pub fn is_worth_keeping(span: &Span) -> bool {
-    span.slot_size <= LARGEST_TAGGED + page_size() && span.closed_tail.get() == 0 && {
-        let mut spares = SPARES.lock();
-        let before = spares.largest_freed;
-        spares.largest_freed = before.max(span.slot_size);
-        span.slot_size <= before
+/// Notes that a span is being freed. Says whether it should go to [`keep`], rather than be unmapped.
+pub fn note_freed(span: &Span) -> bool {
+    if span.slot_size > LARGEST_TAGGED + page_size() || span.closed_tail.get() != 0 {
+        return false;
     }
+    let mut spares = SPARES.lock();
+    let has_recurred = span.slot_size <= spares.largest_freed;
+    spares.largest_freed = spares.largest_freed.max(span.slot_size);
+    has_recurred
 }
 
 /// Keeps a free span, and unmaps the oldest ones that no longer fit.

@@ -2,6 +2,59 @@
 
 use memtag_mte::{Address, Pointer};
 
+/// The functions that go together: a block from one must be freed by its own kind.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(u8)]
+pub enum Family {
+    Malloc,
+    New,
+    NewArray,
+}
+
+/// How a block is allocated or freed: the [`Family`] in two bits, then the logarithm of any `std::align_val_t` in five.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(transparent)]
+pub struct Form(pub(super) u8);
+
+impl Form {
+    pub const MALLOC: Self = Self::of(Family::Malloc);
+
+    /// With no alignment.
+    pub const fn of(family: Family) -> Self {
+        Self(family as u8)
+    }
+
+    /// With an `alignment`, which is a power of two.
+    pub fn aligned(family: Family, alignment: usize) -> Self {
+        Self(family as u8 | (alignment.trailing_zeros().min(31) as u8) << 2)
+    }
+
+    pub fn family(self) -> Family {
+        match self.0 & 3 {
+            0 => Family::Malloc,
+            1 => Family::New,
+            _ => Family::NewArray,
+        }
+    }
+
+    pub fn alignment(self) -> Option<usize> {
+        Some(1 << (self.0 >> 2)).filter(|&alignment| alignment > 1)
+    }
+}
+
+/// What the program says of a block when it frees it.
+#[derive(Clone, Copy)]
+pub struct Release {
+    pub form: Form,
+    /// What a sized `operator delete` is told.
+    pub size: Option<usize>,
+}
+
+impl Release {
+    /// That of `free` and `realloc`.
+    pub const FREE: Self = Self { form: Form::MALLOC, size: None };
+}
+
 /// A heap block, live or freed.
 #[derive(Clone, Copy)]
 pub struct Block {
@@ -9,6 +62,8 @@ pub struct Block {
     pub start: Pointer,
     /// The size that was asked for.
     pub size: usize,
+    /// How it was allocated.
+    pub form: Form,
     /// Whether it has not been freed yet.
     pub live: bool,
     /// The trace of its allocation, or 0.
@@ -26,6 +81,8 @@ pub enum Misuse {
     StaleFree { pointer: Pointer, block: Option<Block>, owner: Block },
     /// `pointer` is not the start of a block. `block` is the one that it points into, if any.
     BadFree { pointer: Pointer, block: Option<Block> },
+    /// `block` was freed by another family, or with another size or alignment, than it was allocated with.
+    Mismatch { block: Block, release: Release },
     /// The byte at `address`, outside `block`, was found changed when the block was freed or resized.
     Overflow { address: Address, block: Block },
     /// The byte at `address` was found changed after `block` was freed.

@@ -7,34 +7,36 @@
 //! | Modules, lowest first | Job |
 //! |---|---|
 //! | `misuse` | What the heap tells others |
-//! | `class`, `bytes`, `random`, `pool` | Sizes, copying, shuffling, and memory for metadata |
+//! | `class`, `bytes`, `random`, `lock`, `pool` | Sizes, copying, shuffling, locks, and memory for metadata |
 //! | `record`, `span`, `map`, `slot` | The metadata, and the way to it from an address |
-//! | `space`, `pages` | Addresses for spans, and the pages of a large block |
+//! | `pages`, `space` | The pages of a block, and addresses for spans |
 //! | `protect` | Tags, canaries and poison |
-//! | `large`, `queue`, `slabs`, `cache` | Where free slots wait: as whole mappings, in their slab, or with a thread |
-//! | `inspect`, `statistics` | What a report and `mallinfo` need to know |
+//! | `large`, `queue`, `slabs`, `gate`, `cache` | Where free slots wait: as mappings, in their slab, or with a thread |
+//! | `inspect`, `statistics` | What a report, the search for leaks and `mallinfo` need to know |
 //! | `block`, `resize` | `malloc`, `free` and `realloc` in every case |
 //! | `quick` | The same in the common cases |
-//! | `advice`, `fork` | What `madvise` and a child process must mend |
+//! | `advice`, `fork` | What `madvise`, `mmap` and a child process must mend |
 //!
 //! A higher module's lock is taken before a lower one's. The heap sets itself up on first use, so a program that
-//! never allocates pays nothing.
+//! never allocates pays nothing. A signal handler may call it, or jump out of it: `lock` and `gate` say how.
 
 mod misuse;
 mod class;
 mod bytes;
 mod random;
+mod lock;
 mod pool;
 mod record;
 mod span;
 mod map;
 mod slot;
-mod space;
 mod pages;
+mod space;
 mod protect;
 mod large;
 mod queue;
 mod slabs;
+mod gate;
 mod cache;
 mod inspect;
 mod statistics;
@@ -44,11 +46,11 @@ pub mod quick;
 mod advice;
 mod fork;
 
-pub use advice::advise;
+pub use advice::{advise, before_mapping_over};
 pub use block::{Live, allocate, free, trim};
 pub use cache::{LOCAL, Local};
 pub(crate) use fork::after_fork;
 pub use inspect::blocks_near;
-pub use misuse::{Block, Findings, Misuse};
+pub use misuse::{Block, Family, Findings, Form, Misuse, Release};
 pub use resize::resize;
 pub use statistics::{Totals, totals};

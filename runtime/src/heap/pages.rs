@@ -1,11 +1,31 @@
-//! The pages of a large block: which are open, and how they move.
+//! The pages of a block: which are open, and how they move.
 
 use super::span::Span;
-use crate::base::settings::page_size;
-use memtag_mte::{Address, GRANULE};
-use rustix::mm::{Advice, MprotectFlags, MremapFlags, madvise, mprotect, mremap_fixed};
+use crate::base::settings::{page_size, settings};
+use memtag_mte::{Address, GRANULE, PROT_MTE};
+use rustix::mm::{
+    Advice, MapFlags, MprotectFlags, MremapFlags, ProtFlags, madvise, mmap_anonymous, mprotect, mremap_fixed,
+};
 
 const READ_WRITE: MprotectFlags = MprotectFlags::READ.union(MprotectFlags::WRITE);
+
+/// How the heap maps the memory of blocks.
+pub fn protection() -> ProtFlags {
+    let tags = if settings().heap.is_some() { PROT_MTE } else { ProtFlags::empty() };
+    ProtFlags::READ | ProtFlags::WRITE | tags
+}
+
+/// Maps fresh pages over the whole ones among `size` bytes from `start`. Says whether that worked.
+///
+/// # Safety
+/// The caller owns the bytes, and is done with their contents.
+pub unsafe fn replace(start: Address, size: usize) -> bool {
+    let (low, high) = (start.align_up(page_size()), (start + size).align_down(page_size()));
+    // SAFETY: passed on from the caller.
+    low >= high
+        || unsafe { mmap_anonymous(low.as_ptr(), high - low, protection(), MapFlags::PRIVATE | MapFlags::FIXED) }
+            .is_ok()
+}
 
 /// Undoes any `mprotect` of the program's: glibc lets it free or move a large block as it is.
 pub fn make_writable(span: &Span) {

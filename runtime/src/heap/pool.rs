@@ -4,11 +4,11 @@
 //! may see stale metadata, but never faults.
 
 use super::class;
+use super::lock::Lock;
 use crate::base::settings::page_size;
 use core::ptr::null_mut;
 use memtag_mte::Address;
 use rustix::mm::{Advice, MapFlags, MprotectFlags, ProtFlags, madvise, mmap_anonymous, mprotect, munmap};
-use rustix_futex_sync::Mutex;
 
 /// What is mapped at a time. The largest piece, a slab of the smallest class with traces, is under half of it.
 const CHUNK: usize = 1 << 20;
@@ -55,7 +55,7 @@ impl Default for Pool {
     }
 }
 
-pub static POOL: Mutex<Pool> = Mutex::new(Pool::EMPTY);
+pub static POOL: Lock<Pool> = Lock::new(Pool::EMPTY);
 
 /// `size` bytes of zeros.
 pub fn take(kind: Kind, size: usize) -> Option<Address> {

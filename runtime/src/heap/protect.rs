@@ -1,14 +1,14 @@
 //! What guards a block's memory.
 //!
 //! ```text
-//! with tags:      | block, with its tag | canary | rest of the slot, tag 0 |
-//! above 16 MiB:   | fence | block, tag 0 | canary | fence to the end of the page | PROT_NONE |
+//! tagged:         | block, with its tag | canary | rest of the slot, tag 0 |
+//! fenced:         | fence | block, tag 0 | canary | fence to the end of the page | PROT_NONE |
 //! without tags:   | canary | block | canary | canary | rest of the slot |
 //! ```
 //!
 //! The first canary after a block fills its last granule, and each other is one granule. A fence has a tag other
-//! than 0. A freed block has tag 0, or without tags is full of poison. A block that served as a stack may have
-//! been left with any tags, so the heap reads and writes blocks with checks suspended.
+//! than 0. A freed block has tag 0, or without tags is full of poison; a fenced one is unmapped. A block that served
+//! as a stack may have been left with any tags, so the heap reads and writes blocks with checks suspended.
 
 use super::misuse::{Block, Misuse};
 use super::record::{Owners, Record};
@@ -49,9 +49,21 @@ pub fn slot_size_for(size: usize, alignment: usize) -> usize {
     }
 }
 
-/// Present if a block of `size` bytes gets a tag.
-pub fn tagger_for(size: usize) -> Option<Mte> {
-    settings().heap.filter(|_| size <= LARGEST_TAGGED)
+/// Whether a block is asked for as whole, aligned pages, which a program may go on to protect, discard or map over.
+///
+/// The kernel takes no tag in an address to map, and gives none in `si_addr`. So such a block keeps tag 0.
+pub fn is_whole_pages(size: usize, alignment: usize) -> bool {
+    alignment >= page_size() && size != 0 && size.is_multiple_of(page_size())
+}
+
+/// Whether a block of `size` bytes in `slot` keeps tag 0, between fences.
+pub fn is_fenced(slot: Slot, size: usize) -> bool {
+    size > LARGEST_TAGGED || slot.span.is_whole_pages.get()
+}
+
+/// Present if a block of `size` bytes in `slot` gets a tag.
+pub fn tagger_for(slot: Slot, size: usize) -> Option<Mte> {
+    settings().heap.filter(|_| !is_fenced(slot, size))
 }
 
 /// The pointer that the program gets to a block of `size` bytes: with exact bounds, it carries the padding.
@@ -114,10 +126,10 @@ pub unsafe fn store_tags(mte: Mte, start: Pointer, length: usize) {
 ///
 /// # Safety
 /// The caller owns the slot, and all of it has tag 0.
-pub unsafe fn open(block: Pointer, size: usize, zero: bool) {
+pub unsafe fn open(slot: Slot, block: Pointer, size: usize, zero: bool) {
     // SAFETY: passed on from the caller.
     unsafe {
-        match tagger_for(size) {
+        match tagger_for(slot, size) {
             Some(mte) if zero => mte.store_tags_and_zero(block, rounded(size)),
             Some(mte) => store_tags(mte, block, rounded(size)),
             None if zero => bytes::fill(block, rounded(size), 0),
@@ -139,8 +151,10 @@ pub unsafe fn seal(slot: Slot, block: Pointer, size: usize) {
         if settings().heap.is_none() {
             write_outer_canaries(block, size);
         }
-        if size > LARGEST_TAGGED {
+        if is_fenced(slot, size) {
             set_fences(slot, size, |mte, at| mte.random_tag(at, TagSet::EMPTY));
+        }
+        if size > LARGEST_TAGGED {
             pages::close_tail(slot.span, size);
         }
     }
@@ -153,7 +167,7 @@ pub unsafe fn seal(slot: Slot, block: Pointer, size: usize) {
 pub unsafe fn close(slot: Slot, size: usize, from: usize) {
     // SAFETY: passed on from the caller.
     unsafe {
-        if size > LARGEST_TAGGED {
+        if is_fenced(slot, size) {
             set_fences(slot, size, |_, at| at.into());
         } else if let Some(mte) = settings().heap.or(settings().stack) {
             // Even an untagged heap holds tags where the program made a stack of it.
@@ -164,10 +178,11 @@ pub unsafe fn close(slot: Slot, size: usize, from: usize) {
 
 unsafe fn set_fences(slot: Slot, size: usize, tagged: fn(Mte, Address) -> Pointer) {
     if let Some(mte) = settings().heap {
+        let before = (slot.address() - page_size()).max(slot.span.mapping.start);
         let after = slot.address() + rounded(size);
         // SAFETY: a span has a spare granule at each end, and the pages up to `fence_end` are open.
         unsafe {
-            store_tags(mte, tagged(mte, slot.address() - GRANULE), GRANULE);
+            store_tags(mte, tagged(mte, before), slot.address() - before);
             store_tags(mte, tagged(mte, after), pages::fence_end(slot.span, size) - after);
         }
     }
@@ -206,17 +221,24 @@ pub unsafe fn changed_outer_canary(block: Pointer, size: usize) -> Option<Addres
     unsafe { first_changed(after, *after ^ CANARIES).or_else(|| first_changed(before, *before ^ CANARIES)) }
 }
 
+unsafe fn changed_canary(block: Pointer, size: usize) -> Option<Address> {
+    // SAFETY: the caller vouches for the block.
+    unsafe {
+        let last = LastGranule::of(block, size);
+        if last.spare != 0 && last.damage() != 0 {
+            return first_changed(last.granule, last.damage());
+        }
+        if settings().heap.is_none() { changed_outer_canary(block, size) } else { None }
+    }
+}
+
 /// Looks for a changed canary round a sealed block.
 ///
 /// # Safety
 /// The block is mapped.
 pub unsafe fn check_canaries(block: &Block) -> Option<Misuse> {
     // SAFETY: `seal` wrote to the same places.
-    let address = ignoring_tags(|| unsafe {
-        let last = (!block.size.is_multiple_of(GRANULE)).then(|| LastGranule::of(block.start, block.size));
-        last.and_then(|last| first_changed(last.granule, last.damage()))
-            .or_else(|| settings().heap.is_none().then(|| changed_outer_canary(block.start, block.size))?)
-    })?;
+    let address = ignoring_tags(|| unsafe { changed_canary(block.start, block.size) })?;
     Some(Misuse::Overflow { address, block: *block })
 }
 
@@ -244,7 +266,10 @@ pub unsafe fn changed_poison(block: Pointer, owners: Owners, size: usize) -> Opt
 
 /// Looks for changed poison in a free slot that the caller owns, which need not hold any from now on.
 pub fn take_poison(slot: Slot) -> Option<Misuse> {
-    let owners = Some(slot.record.get()).filter(|owners| owners.is_poisoned())?;
+    let owners = slot.record.get();
+    if !owners.is_poisoned() {
+        return None;
+    }
     slot.record.set(owners.with_poison(false));
     let block = slot.block(0)?;
     // SAFETY: a slot is marked as poisoned only while it is mapped.

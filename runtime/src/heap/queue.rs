@@ -1,9 +1,11 @@
 //! One thread's free slots of one class: both its cache and its quarantine.
 //!
 //! A freed slot joins the back, and slots leave from the front only while the queue is longer than the quarantine.
+//! Each change takes effect in one instruction, so a signal handler that jumps away leaves the queue whole.
 
 use super::pool::{self, Kind};
 use super::record::Record;
+use core::arch::asm;
 use core::cell::Cell;
 use memtag_mte::Address;
 
@@ -38,19 +40,18 @@ fn turn(entry: Address, steps: isize) -> Address {
 }
 
 impl Queue {
-    /// Whether it has a ring.
+    /// Whether it has a ring. [`Self::open`] sets this field last.
     #[inline(always)]
     pub fn is_open(&self) -> bool {
-        self.front.get().get() != 0
+        self.most_ready.get() != 0
     }
 
     /// Gives it a ring, unless memory has run out. The two counts add up to at most [`CAPACITY`].
     pub fn open(&self, quarantine: usize, most_ready: usize) -> Option<()> {
         let ring = pool::take(Kind::Queue, RING)?;
-        self.front.set(ring);
         self.back.set(ring);
-        self.ready.set(-(quarantine as isize));
         self.quarantine.set(quarantine as i32);
+        self.set_front(ring, -(quarantine as isize));
         self.most_ready.set(most_ready as i32);
         Some(())
     }
@@ -64,7 +65,7 @@ impl Queue {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.ready.get() + self.quarantine.get() as isize == 0
+        !self.is_open() || self.ready.get() + self.quarantine.get() as isize == 0
     }
 
     /// Whether the oldest slot has served its quarantine.
@@ -96,8 +97,7 @@ impl Queue {
     pub unsafe fn pop(&self) -> Free {
         // SAFETY: passed on from the caller.
         let (slot, front, ready) = (unsafe { self.oldest() }, self.front.get(), self.ready.get());
-        self.front.set(turn(front, 1));
-        self.ready.set(ready - 1);
+        self.set_front(turn(front, 1), ready - 1);
         slot
     }
 
@@ -108,10 +108,12 @@ impl Queue {
     #[inline(always)]
     pub unsafe fn push(&self, slot: Free) {
         let (ready, back) = (self.ready.get(), self.back.get());
-        self.ready.set(ready + 1);
-        self.back.set(turn(back, 1));
-        // SAFETY: a queue with room has a ring.
-        unsafe { back.as_ptr::<Free>().write(slot) };
+        // SAFETY: a queue with room has a ring, and `back` follows `ready`.
+        unsafe {
+            back.as_ptr::<Free>().write(slot);
+            asm!("stp {}, {}, [{}, #8]", in(reg) ready + 1, in(reg) turn(back, 1).get(), in(reg) self,
+                 options(nostack, preserves_flags));
+        }
     }
 
     /// Adds a slot that has served it.
@@ -121,9 +123,16 @@ impl Queue {
     #[inline(always)]
     pub unsafe fn push_front(&self, slot: Free) {
         let (front, ready) = (turn(self.front.get(), -1), self.ready.get());
-        self.front.set(front);
-        self.ready.set(ready + 1);
         // SAFETY: a queue with room has a ring.
         unsafe { front.as_ptr::<Free>().write(slot) };
+        self.set_front(front, ready + 1);
+    }
+
+    #[inline(always)]
+    fn set_front(&self, front: Address, ready: isize) {
+        // SAFETY: they are the first two fields.
+        unsafe {
+            asm!("stp {}, {}, [{}]", in(reg) front.get(), in(reg) ready, in(reg) self, options(nostack, preserves_flags))
+        };
     }
 }

@@ -1,7 +1,7 @@
 //! `realloc`. The old block stays whole until nothing can fail any more.
 
 use super::block::{self, Live};
-use super::misuse::Findings;
+use super::misuse::{Findings, Form, Release};
 use super::protect::{self, LARGEST_TAGGED, rounded};
 use super::slot::Slot;
 use super::{bytes, class, large, pages, space};
@@ -22,7 +22,7 @@ const SMALLEST_WITH_ROOM: usize = 512;
 /// If it is a live block, the program is done with the old pointer should this succeed.
 #[inline(never)]
 pub unsafe fn resize(pointer: Pointer, size: usize, findings: &mut Findings) -> Option<Pointer> {
-    let old = Live::expected_at(pointer, findings)?;
+    let old = Live::expected_at(pointer, Release::FREE, findings)?;
     if size > block::LARGEST {
         return None;
     }
@@ -31,21 +31,18 @@ pub unsafe fn resize(pointer: Pointer, size: usize, findings: &mut Findings) -> 
 }
 
 unsafe fn resize_live(old: Live, size: usize, findings: &mut Findings) -> Option<Pointer> {
-    let (span, needed) = (old.slot.span, protect::slot_size_for(size, GRANULE));
-    let fits = needed <= span.slot_size && pages::open_tail(span, size).is_some();
-    let is_snug =
-        fits && rounded(needed) * 2 > span.slot_size && (old.block.size > LARGEST_TAGGED) == (size > LARGEST_TAGGED);
+    let fit = Fit::of(&old, size);
     // SAFETY: passed on from the caller.
     unsafe {
-        if is_snug && is_small_step(old.block.size, size) {
+        if fit == Fit::Snug && is_small_step(old.block.size, size) && pages::open_tail(old.slot.span, size).is_some() {
             old.check_canaries(findings);
             return Some(step(&old, size));
         }
-        if span.is_large() {
-            pages::make_writable(span);
+        if old.slot.span.is_large() {
+            pages::make_writable(old.slot.span);
         }
         old.check_canaries(findings);
-        if is_snug {
+        if fit == Fit::Snug && pages::open_tail(old.slot.span, size).is_some() {
             return renew(&old, size, findings);
         }
         let creeps = size >= SMALLEST_WITH_ROOM && size.wrapping_sub(old.block.size) < size / 4;
@@ -53,11 +50,35 @@ unsafe fn resize_live(old: Live, size: usize, findings: &mut Findings) -> Option
         if let Some(block) = remap(&old, size, room, findings) {
             return Some(block);
         }
-        match copy(&old, size, room, findings) {
-            // Short of memory, a slot that is far too large will do.
-            None if fits => renew(&old, size, findings),
-            copied => copied,
+        if let Some(block) = copy(&old, size, room, findings) {
+            return Some(block);
         }
+        // Short of memory, a slot that is far too large will do.
+        if fit == Fit::Loose && pages::open_tail(old.slot.span, size).is_some() {
+            return renew(&old, size, findings);
+        }
+        None
+    }
+}
+
+/// How well a block's slot suits a new size.
+#[derive(Clone, Copy, PartialEq)]
+enum Fit {
+    None,
+    /// It would be more than half empty, or guarded in another way than a new block.
+    Loose,
+    Snug,
+}
+
+impl Fit {
+    fn of(old: &Live, size: usize) -> Self {
+        let (span, needed) = (old.slot.span, protect::slot_size_for(size, GRANULE));
+        let can_be_recorded = span.is_large() || size < class::LARGE;
+        if needed > span.slot_size || !can_be_recorded || old.is_mapped_over() {
+            return Self::None;
+        }
+        let keeps_guards = protect::is_fenced(old.slot, old.block.size) == (size > LARGEST_TAGGED);
+        if keeps_guards && rounded(needed) * 2 > span.slot_size { Self::Snug } else { Self::Loose }
     }
 }
 
@@ -71,11 +92,11 @@ unsafe fn step(&Live { slot, block }: &Live, size: usize) -> Pointer {
     // SAFETY: the caller owns the block, and has checked that the slot holds `size` bytes.
     unsafe {
         protect::close(slot, block.size, kept);
-        if let Some(mte) = protect::tagger_for(size) {
+        if let Some(mte) = protect::tagger_for(slot, size) {
             protect::store_tags(mte, block.start + kept, rounded(size) - kept);
         }
         slot.record.set(slot.record.get().resized(slot.size_to_record(size)));
-        slot.note_allocation(size);
+        slot.note_new_size(size);
         protect::seal(slot, block.start, size);
     }
     block.start
@@ -85,11 +106,11 @@ unsafe fn step(&Live { slot, block }: &Live, size: usize) -> Pointer {
 unsafe fn renew(old: &Live, size: usize, findings: &mut Findings) -> Option<Pointer> {
     old.end(findings)?;
     // The new tag replaces the old one, as far as it reaches.
-    let replaced = if protect::tagger_for(size).is_some() { rounded(size) } else { 0 };
+    let replaced = if protect::tagger_for(old.slot, size).is_some() { rounded(size) } else { 0 };
     // SAFETY: `end` made the slot ours, and the caller has checked that it holds `size` bytes.
     unsafe {
         protect::close(old.slot, old.block.size, replaced);
-        let block = block::begin(old.slot, size, false);
+        let block = block::begin(old.slot, size, false, Form::MALLOC);
         protect::seal(old.slot, block, size);
         Some(block)
     }
@@ -98,7 +119,7 @@ unsafe fn renew(old: &Live, size: usize, findings: &mut Findings) -> Option<Poin
 /// Moves the pages of a large block to a new span, which neither copies them nor touches those never used.
 unsafe fn remap(old: &Live, size: usize, room: usize, findings: &mut Findings) -> Option<Pointer> {
     let Live { slot: from, block } = *old;
-    if !from.span.is_large() || size < class::LARGE {
+    if !from.span.is_large() || size < class::LARGE || old.is_mapped_over() {
         return None;
     }
     let lead = from.address() - from.span.mapping.start;
@@ -112,14 +133,14 @@ unsafe fn remap(old: &Live, size: usize, room: usize, findings: &mut Findings) -
         protect::close(from, block.size, 0);
         let Some(moved) = pages::move_pages(from.span, to.span) else {
             space::unmap(to.span, 0);
-            protect::open(block.start, block.size, false);
+            protect::open(from, block.start, block.size, false);
             protect::seal(from, block.start, block.size);
             return None;
         };
         if old.end(findings).is_some() {
             space::unmap(from.span, moved);
         }
-        let block = block::begin(to, size, false);
+        let block = block::begin(to, size, false, Form::MALLOC);
         protect::seal(to, block, size);
         Some(block)
     }
@@ -133,7 +154,7 @@ unsafe fn copy(old: &Live, size: usize, room: usize, findings: &mut Findings) ->
     };
     // SAFETY: the new slot is ours, both blocks are whole granules, and the caller is done with the old one.
     unsafe {
-        let block = block::begin(slot, size, false);
+        let block = block::begin(slot, size, false, Form::MALLOC);
         ignoring_tags(|| bytes::copy(block, old.block.start, rounded(size.min(old.block.size))));
         protect::seal(slot, block, size);
         old.release(findings);

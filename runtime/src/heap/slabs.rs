@@ -1,5 +1,6 @@
 //! The slabs of each size class. Threads take slots from them, and bring them back, in batches.
 
+use super::lock::Lock;
 use super::misuse::{Findings, Misuse};
 use super::queue::Free;
 use super::slot::Slot;
@@ -9,12 +10,11 @@ use crate::base::settings::{page_size, settings};
 use core::mem::MaybeUninit;
 use memtag_mte::{Address, GRANULE};
 use rustix::mm::{Advice, madvise};
-use rustix_futex_sync::Mutex;
 
 /// A class is not swept until slots have come back to this much of its slabs.
 const SWEEP_THRESHOLD: usize = 1 << 20;
 
-pub static CLASSES: [Mutex<Slabs>; class::COUNT] = [const { Mutex::new(Slabs::EMPTY) }; class::COUNT];
+pub static CLASSES: [Lock<Slabs>; class::COUNT] = [const { Lock::new(Slabs::EMPTY) }; class::COUNT];
 
 /// The slabs of one class.
 #[derive(Default)]

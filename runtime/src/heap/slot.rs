@@ -49,6 +49,7 @@ impl Slot {
         owners.is_used().then(|| Block {
             start: self.address().with_tag(owners.tag()),
             size: if self.span.is_large() { self.span.large_sizes[age].load(Relaxed) } else { owners.size() },
+            form: owners.form(),
             live: owners.is_live(),
             allocated_by: trace(0),
             freed_by: trace(1),
@@ -60,35 +61,54 @@ impl Slot {
         if self.span.is_large() { 0 } else { size }
     }
 
-    /// Moves what the record has no room for from the latest owner to the one before.
-    pub fn age(self) {
-        let [latest, earlier] = &self.span.large_sizes;
+    /// Notes what the record has no room for, of a new owner of `size` bytes that is allocated here and now.
+    pub fn note_allocation(self, size: usize) {
         if self.span.is_large() {
-            earlier.store(latest.load(Relaxed), Relaxed);
+            let [latest, earlier] = &self.span.large_sizes;
+            earlier.store(latest.swap(size, Relaxed), Relaxed);
         }
-        if let Some([latest, earlier]) = self.traces() {
-            latest.iter().zip(earlier).for_each(|(from, to)| to.store(from.load(Relaxed), Relaxed));
+        if self.traces().is_some() {
+            self.begin_traces(trace::capture());
         }
     }
 
-    /// Notes that the latest owner was allocated, or resized, here and now.
-    pub fn note_allocation(self, size: usize) {
+    /// The same, for an owner that changes its size.
+    pub fn note_new_size(self, size: usize) {
         if self.span.is_large() {
             self.span.large_sizes[0].store(size, Relaxed);
         }
-        if let Some([[allocated_by, freed_by], _]) = self.traces() {
+        if let Some([[allocated_by, _], _]) = self.traces() {
             allocated_by.store(trace::capture(), Relaxed);
-            freed_by.store(0, Relaxed);
         }
     }
 
     /// Notes that the latest owner was freed here and now.
     pub fn note_release(self) {
-        if let Some([[_, freed_by], _]) = self.traces() {
-            freed_by.store(trace::capture(), Relaxed);
+        if self.traces().is_some() {
+            self.end_traces(trace::capture());
         }
     }
 
+    /// Starts the traces of a new owner, and keeps those of the one before.
+    #[inline(always)]
+    pub fn begin_traces(self, allocation: u32) {
+        if let Some([[allocated_by, freed_by], earlier]) = self.traces() {
+            earlier[0].store(allocated_by.load(Relaxed), Relaxed);
+            earlier[1].store(freed_by.load(Relaxed), Relaxed);
+            allocated_by.store(allocation, Relaxed);
+            freed_by.store(0, Relaxed);
+        }
+    }
+
+    /// Completes the traces of the latest owner.
+    #[inline(always)]
+    pub fn end_traces(self, release: u32) {
+        if let Some([[_, freed_by], _]) = self.traces() {
+            freed_by.store(release, Relaxed);
+        }
+    }
+
+    #[inline(always)]
     fn traces(self) -> Option<&'static [Traces; 2]> {
         self.span.traces.get(self.index)
     }

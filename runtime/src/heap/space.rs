@@ -4,16 +4,16 @@
 //! where the last one ended, after an unmapped guard page. Since the search only moves forward, for many gigabytes,
 //! a pointer into a span that was unmapped goes on faulting.
 
+use super::lock::Lock;
 use super::map::{ZONE, add_leaves, point, span_at};
 use super::span::{FORGOTTEN, Mapping, Shape, Span, UNIT};
-use super::{class, random};
+use super::{class, pages, random};
 use crate::base::settings::{page_size, settings};
 use core::ptr;
 use core::sync::atomic::AtomicUsize;
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use memtag_mte::{Address, GRANULE, PROT_MTE};
-use rustix::mm::{Advice, MapFlags, ProtFlags, madvise, mmap_anonymous, munmap};
-use rustix_futex_sync::Mutex;
+use memtag_mte::{Address, GRANULE};
+use rustix::mm::{Advice, MapFlags, madvise, mmap_anonymous, munmap};
 
 /// How much address space the search crosses, beyond twice what is in use, before it starts again.
 const LAP: usize = 32 << 30;
@@ -22,7 +22,7 @@ const LAP: usize = 32 << 30;
 const MOST_GUARDED: usize = 16 << 10;
 
 static ZONE_START: AtomicUsize = AtomicUsize::new(0);
-pub static SPACE: Mutex<Space> = Mutex::new(Space::EMPTY);
+pub static SPACE: Lock<Space> = Lock::new(Space::EMPTY);
 
 /// The state of the search, and the unmapped spans that reports can still ask about.
 #[derive(Default)]
@@ -159,11 +159,9 @@ fn zone_start() -> Address {
 
 /// Says whether the place was free. `None` means that memory has run out.
 fn map_at(start: Address, length: usize) -> Option<bool> {
-    let tags = if settings().heap.is_some() { PROT_MTE } else { ProtFlags::empty() };
     // SAFETY: without MAP_FIXED the address is a hint, and no other mapping is touched.
     unsafe {
-        let protection = ProtFlags::READ | ProtFlags::WRITE | tags;
-        let mapped = Address::of(mmap_anonymous(start.as_ptr(), length, protection, MapFlags::PRIVATE).ok()?);
+        let mapped = Address::of(mmap_anonymous(start.as_ptr(), length, pages::protection(), MapFlags::PRIVATE).ok()?);
         if mapped != start {
             unmap_range(mapped, length);
         }

@@ -91,6 +91,8 @@ pub struct Span {
     pub traces: &'static [[Traces; 2]],
     /// The sizes of a large block's last two owners.
     pub large_sizes: [AtomicUsize; 2],
+    /// For a large block: whether it was asked for as whole, aligned pages.
+    pub is_whole_pages: Cell<bool>,
     /// For a large block: how many bytes at the end of the mapping are `PROT_NONE`.
     pub closed_tail: Cell<usize>,
     /// The next span on whichever list holds this one.
@@ -122,6 +124,7 @@ impl Span {
         mapping: Mapping::NONE,
         traces: &[],
         large_sizes: [AtomicUsize::new(0), AtomicUsize::new(0)],
+        is_whole_pages: Cell::new(false),
         closed_tail: Cell::new(0),
         next: Cell::new(None),
         taken: &[],

@@ -3,7 +3,7 @@
 use super::diagnosis::Kind;
 use super::text::{Colour, Report, say};
 use crate::base::thread;
-use crate::heap::Misuse;
+use crate::heap::{Block, Family, Form, Misuse, Release};
 use crate::trace::Backtrace;
 
 /// Reports `misuse`, which was noticed at `backtrace`.
@@ -15,20 +15,35 @@ pub fn misuse(misuse: Misuse, backtrace: &Backtrace) {
         }
         Misuse::StaleFree { pointer, .. } => ("double-free or bad-free", pointer.address(), None),
         Misuse::BadFree { pointer, block } => ("bad-free", pointer.address(), block),
+        Misuse::Mismatch { block, release } if block.form.family() == release.form.family() => {
+            ("new-delete-type-mismatch", block.start.address(), Some(block))
+        }
+        Misuse::Mismatch { block, .. } => ("alloc-dealloc-mismatch", block.start.address(), Some(block)),
         Misuse::Overflow { address, block } => (Kind::HeapOverflow.name(), address, Some(block)),
         Misuse::WriteAfterFree { address, block } => (Kind::UseAfterFree.name(), address, Some(block)),
         Misuse::CorruptMetadata { address } => ("heap-corruption", address, None),
     };
     let mut report = Report::begin();
-    say!(report.out, "{} on address {} in thread T{}\n", kind, address, thread::current().number);
+    report.out.text(kind);
+    if let Misuse::Mismatch { block, release } = misuse {
+        name_families(&mut report, block.form.family(), release.form.family());
+    }
+    say!(report.out, " on address {} in thread T{}\n", address, thread::current().number);
     report.out.colour(Colour::Access);
-    report.out.text(match misuse {
-        Misuse::DoubleFree { .. } | Misuse::StaleFree { block: Some(_), .. } => "attempting to free a block again:\n",
-        Misuse::StaleFree { .. } => "attempting to free a pointer that is stale, or has lost its tag:\n",
-        Misuse::BadFree { .. } => "attempting free on address which was not malloc()-ed:\n",
-        Misuse::Overflow { .. } | Misuse::WriteAfterFree { .. } => FOUND_LATER,
-        Misuse::CorruptMetadata { .. } => "the allocator's own records were overwritten. It was noticed here:\n",
-    });
+    match misuse {
+        Misuse::DoubleFree { .. } | Misuse::StaleFree { block: Some(_), .. } => {
+            report.out.text("attempting to free a block again:\n");
+        }
+        Misuse::StaleFree { .. } => {
+            report.out.text("attempting to free a pointer that is stale, or has lost its tag:\n")
+        }
+        Misuse::BadFree { .. } => report.out.text("attempting free on address which was not malloc()-ed:\n"),
+        Misuse::Mismatch { block, release } => explain_mismatch(&mut report, &block, release),
+        Misuse::Overflow { .. } | Misuse::WriteAfterFree { .. } => report.out.text(FOUND_LATER),
+        Misuse::CorruptMetadata { .. } => {
+            report.out.text("the allocator's own records were overwritten. It was noticed here:\n");
+        }
+    }
     report.backtrace(backtrace);
 
     match (block, misuse) {
@@ -48,4 +63,34 @@ pub fn misuse(misuse: Misuse, backtrace: &Backtrace) {
     report.begin_summary();
     report.out.text(kind);
     report.end_summary(backtrace.place());
+}
+
+fn name_families(report: &mut Report, allocated: Family, freed: Family) {
+    let names = |family| match family {
+        Family::Malloc => ("malloc", "free"),
+        Family::New => ("operator new", "operator delete"),
+        Family::NewArray => ("operator new []", "operator delete []"),
+    };
+    if allocated != freed {
+        say!(report.out, " ({} vs {})", names(allocated).0, names(freed).1);
+    }
+}
+
+fn explain_mismatch(report: &mut Report, block: &Block, release: Release) {
+    if block.form.family() != release.form.family() {
+        return report.out.text("attempting to free a block with another kind of function than allocated it:\n");
+    }
+    report.out.text("  object passed to delete has wrong type:\n");
+    if let Some(size) = release.size {
+        say!(report.out, "  size of the allocated type:   {} bytes;\n", block.size);
+        say!(report.out, "  size of the deallocated type: {} bytes.\n", size);
+    }
+    let mut alignment = |label: &str, form: Form, end: &str| match form.alignment() {
+        Some(alignment) => say!(report.out, "  alignment of the {} {} bytes{}\n", label, alignment, end),
+        None => say!(report.out, "  alignment of the {} default-aligned{}\n", label, end),
+    };
+    if block.form != release.form {
+        alignment("allocated type:  ", block.form, ";");
+        alignment("deallocated type:", release.form, ".");
+    }
 }

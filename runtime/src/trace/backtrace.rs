@@ -1,10 +1,8 @@
-//! A list of callers, and the quick way to get one.
+//! A list of callers.
 
-use crate::base::memory::Memory;
+use super::records::{self, FrameRecords};
 use crate::base::settings::settings;
-use crate::base::thread;
-use core::arch::asm;
-use memtag_mte::{Address, Pointer};
+use memtag_mte::Address;
 
 /// The most frames that a trace holds.
 const DEPTH: usize = 64;
@@ -24,22 +22,12 @@ impl Default for Backtrace {
 }
 
 impl Backtrace {
-    /// The callers of this function, by their frame pointers: quick enough for every `malloc`, and safe on any stack.
+    /// The callers of this function, by their frame pointers.
     #[inline(never)]
     pub fn of_callers() -> Self {
-        let record: usize;
-        // SAFETY: it reads a register.
-        unsafe { asm!("mov {}, x29", out(reg) record, options(nomem, nostack, preserves_flags)) };
-        let (mut record, own) = (Pointer::new(record).address(), thread::current().stack.range());
-        let memory = Memory::trusting(if own.contains(&record) { record..own.end } else { record..record });
-
         let mut backtrace = Self::default();
-        while let (Some(caller), Some(link @ 1..)) = (memory.word(record), memory.word(record + 8)) {
-            let caller = Pointer::new(caller).address();
-            if !backtrace.push(without_signature(link) - 4) || caller <= record {
-                break;
-            }
-            record = caller;
+        for link in FrameRecords::from(records::of_caller()).take(DEPTH) {
+            backtrace.push(records::call_before(link));
         }
         backtrace
     }
@@ -53,7 +41,7 @@ impl Backtrace {
     }
 
     /// All the frames, as numbers.
-    pub(super) fn words(&self) -> &[usize] {
+    fn words(&self) -> &[usize] {
         self.frames.get(..self.depth).unwrap_or_default()
     }
 
@@ -79,11 +67,4 @@ impl Backtrace {
 
 fn module_bias(address: Address) -> Option<Address> {
     Some(settings().host.module_at(address)?.bias)
-}
-
-/// A return address without the signature that pointer authentication may have put on it.
-pub(super) fn without_signature(mut link: usize) -> Address {
-    // SAFETY: this is XPACLRI, which changes x30 alone, and is no operation on a CPU that lacks it.
-    unsafe { asm!("hint #7", inout("x30") link, options(nomem, nostack, preserves_flags, pure)) };
-    Pointer::new(link).address()
 }

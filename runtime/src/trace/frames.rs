@@ -3,8 +3,9 @@
 //! Frame pointers alone would skip the caller of a leaf such as `memcpy`, and would not say where each frame ends.
 //! So the unwind tables come first, and frame pointers bridge the code that has none.
 
-use super::backtrace::{Backtrace, without_signature};
+use super::backtrace::Backtrace;
 use super::cfi::{Entry, FRAME_POINTER, LINK_REGISTER, STACK_POINTER, Saved};
+use super::records::without_signature;
 use crate::base::context::Context;
 use crate::base::memory::Memory;
 use crate::base::settings::settings;

@@ -1,5 +1,6 @@
 //! Walks stacks: by frame pointers where it must be quick, and by unwind tables where it must be right.
 
+mod records;
 mod backtrace;
 mod store;
 mod cfi;
@@ -7,4 +8,4 @@ mod frames;
 
 pub use backtrace::Backtrace;
 pub use frames::{Frame, Frames, routine_at};
-pub use store::{capture, recall};
+pub use store::{capture, capture_unchecked, recall};

@@ -1,94 +1,163 @@
 //! Remembers where blocks were allocated and freed, in bounded memory.
 //!
-//! Each distinct backtrace is stored once, in an arena that only grows, and is named by its index there. Nothing
-//! takes a lock, so a signal handler or the child of a `fork` finds the arena usable.
+//! Each distinct backtrace is stored once, in an arena that only grows, and is named by its index there. It is found
+//! again by its 64-bit hash alone. Nothing takes a lock, so a signal handler or the child of a `fork` finds it usable.
 
 use super::backtrace::Backtrace;
-use crate::base::settings::settings;
+use super::records::{self, FrameRecords, SPREAD};
+use crate::base::settings::{ignoring_tags, settings};
 use crate::base::thread;
 use core::ptr::null_mut;
 use core::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use core::sync::atomic::{AtomicPtr, AtomicU32, AtomicUsize};
-use memtag_mte::Address;
+use memtag_mte::{Address, Pointer};
 use rustix::mm::{MapFlags, ProtFlags, mmap_anonymous, munmap};
 
-const BUCKETS: usize = 1 << 14;
-/// 32 MiB, which is only touched as it fills.
-const WORDS: usize = 1 << 22;
+const BUCKETS: usize = 1 << 13;
+/// The arena is mapped 1 MiB at a time, up to 32.
+const CHUNK_WORDS: usize = 1 << 18;
+const CHUNKS: usize = 32;
 
-/// Lists of words, each after a header word: its length, and in the upper half the next list in its bucket.
-struct Arena {
-    used: AtomicUsize,
-    buckets: [AtomicU32; BUCKETS],
-    words: [AtomicUsize; WORDS],
+type Chunk = [AtomicU32; CHUNK_WORDS];
+
+static ARENA: [AtomicPtr<Chunk>; CHUNKS] = [const { AtomicPtr::new(null_mut()) }; CHUNKS];
+/// The words handed out so far. No entry is named 0.
+static USED: AtomicUsize = AtomicUsize::new(1);
+/// The newest entry of each chain.
+static TABLE: [AtomicU32; BUCKETS] = [const { AtomicU32::new(0) }; BUCKETS];
+
+/// The start of an entry. Its contents follow, which are either
+/// - a *trace*: a thread's number, the loader's epoch, and the name of a list of frames, which threads thus share; or
+/// - a *list of frames*: the low half of each address, with bit 0 set if a new high half comes next.
+#[repr(C)]
+struct Header {
+    key: [u32; 2],
+    next_in_chain: u32,
+    length: u32,
 }
 
-static ARENA: AtomicPtr<Arena> = AtomicPtr::new(null_mut());
+const HEADER_WORDS: usize = size_of::<Header>() / 4;
 
-impl Arena {
-    fn get() -> Option<&'static Self> {
-        if ARENA.load(Acquire).is_null() {
-            let (protection, flags) = (ProtFlags::READ | ProtFlags::WRITE, MapFlags::PRIVATE | MapFlags::NORESERVE);
-            // SAFETY: the kernel picks the place, and the loser of a race unmaps what nobody else has seen.
-            unsafe {
-                let fresh = mmap_anonymous(null_mut(), size_of::<Self>(), protection, flags).ok()?;
-                if ARENA.compare_exchange(null_mut(), fresh.cast(), AcqRel, Acquire).is_err() {
-                    munmap(fresh, size_of::<Self>()).ok()?;
-                }
+/// # Safety
+/// `id` names an entry.
+#[inline(always)]
+unsafe fn header(id: u32) -> *mut Header {
+    let chunk = ARENA[id as usize / CHUNK_WORDS % CHUNKS].load(Relaxed);
+    // SAFETY: so its chunk is mapped.
+    unsafe { chunk.cast::<u32>().add(id as usize % CHUNK_WORDS).cast() }
+}
+
+#[inline(always)]
+fn chain_of(key: usize) -> &'static AtomicU32 {
+    &TABLE[key.wrapping_mul(SPREAD) >> (usize::BITS - BUCKETS.ilog2())]
+}
+
+#[inline(always)]
+fn find(key: usize) -> Option<u32> {
+    let mut id = chain_of(key).load(Acquire);
+    while id != 0 {
+        // SAFETY: an entry is whole before a chain leads to it, and never changes.
+        let header = unsafe { &*header(id) };
+        if header.key[0] as usize | (header.key[1] as usize) << 32 == key {
+            return Some(id);
+        }
+        id = header.next_in_chain;
+    }
+    None
+}
+
+/// Chunk number `index`, which is mapped on first use.
+fn chunk(index: usize) -> Option<&'static Chunk> {
+    let slot = ARENA.get(index)?;
+    if slot.load(Acquire).is_null() {
+        let protection = ProtFlags::READ | ProtFlags::WRITE;
+        // SAFETY: the kernel picks the place, and the loser of a race unmaps what nobody else has seen.
+        unsafe {
+            let fresh = mmap_anonymous(null_mut(), size_of::<Chunk>(), protection, MapFlags::PRIVATE).ok()?;
+            if slot.compare_exchange(null_mut(), fresh.cast(), AcqRel, Acquire).is_err() {
+                munmap(fresh, size_of::<Chunk>()).ok()?;
             }
         }
-        // SAFETY: zeros are an empty arena, and it is never unmapped.
-        unsafe { ARENA.load(Acquire).as_ref() }
     }
+    // SAFETY: a chunk is never unmapped.
+    unsafe { slot.load(Acquire).as_ref() }
+}
 
-    /// The list named `id`, and the next in its bucket.
-    fn list(&self, id: u32) -> Option<(&[AtomicUsize], u32)> {
-        let (header, rest) = self.words.get((id as usize).checked_sub(1)?..)?.split_first()?;
-        let header = header.load(Relaxed);
-        Some((rest.get(..header as u32 as usize)?, (header >> 32) as u32))
-    }
+/// Adds an entry, if there is room.
+fn add(key: usize, contents: &[u32]) -> Option<u32> {
+    let length = HEADER_WORDS + contents.len();
+    let (id, words) = loop {
+        let id = USED.fetch_add(length, Relaxed);
+        // An entry that would straddle two chunks goes into the second.
+        if let Some(words) = chunk(id / CHUNK_WORDS)?[id % CHUNK_WORDS..].get(..length) {
+            break (id as u32, words);
+        }
+    };
+    let header = [key as u32, (key >> 32) as u32, chain_of(key).load(Acquire), contents.len() as u32];
+    words.iter().zip(header.iter().chain(contents)).for_each(|(word, &value)| word.store(value, Relaxed));
+    // A race may drop an entry from its chain. It keeps its name, and at worst is stored again.
+    chain_of(key).store(id, Release);
+    Some(id)
+}
 
-    /// The name of `list`, which is added if it is new and there is room.
-    fn intern(&self, list: &[usize]) -> Option<u32> {
-        let hash =
-            list.iter().fold(0usize, |hash, word| (hash.rotate_left(5) ^ word).wrapping_mul(0x9e37_79b9_7f4a_7c15));
-        let bucket = &self.buckets[hash >> (usize::BITS - BUCKETS.ilog2())];
-        let first = bucket.load(Acquire);
-        let mut id = first;
-        while let Some((stored, next)) = self.list(id) {
-            if stored.iter().map(|word| word.load(Relaxed)).eq(list.iter().copied()) {
-                return Some(id);
-            }
-            id = next;
-        }
-        let start = self.used.fetch_add(1 + list.len(), Relaxed);
-        let header = (first as usize) << 32 | list.len();
-        for (slot, &word) in self.words.get(start..=start + list.len())?.iter().zip([header].iter().chain(list)) {
-            slot.store(word, Relaxed);
-        }
-        // A race may drop a list from its bucket. It keeps its name, and at worst is stored again.
-        bucket.store(start as u32 + 1, Release);
-        Some(start as u32 + 1)
-    }
+/// The contents of an entry. It checks `id`, which a wild write may have changed.
+fn contents(id: u32) -> Option<&'static [AtomicU32]> {
+    let index = id as usize / CHUNK_WORDS;
+    // SAFETY: a chunk is never unmapped.
+    let chunk = unsafe { ARENA.get(index).filter(|_| id != 0)?.load(Acquire).as_ref() }?;
+    let ([.., length], rest) = chunk[id as usize % CHUNK_WORDS..].split_first_chunk::<HEADER_WORDS>()?;
+    rest.get(..length.load(Relaxed) as usize)
 }
 
 /// Records the calling thread's number and backtrace. 0 means that there was no room.
 pub fn capture() -> u32 {
-    let backtrace = Backtrace::of_callers();
-    // Threads that run the same code share the frames.
-    let (thread, epoch) = (thread::current().number as usize, settings().host.epoch());
-    let store = |arena: &Arena| arena.intern(&[thread, epoch, arena.intern(backtrace.words())? as usize]);
-    Arena::get().and_then(store).unwrap_or(0)
+    ignoring_tags(capture_unchecked)
+}
+
+/// [`capture`], for a caller that has suspended tag checks.
+#[inline(never)]
+pub fn capture_unchecked() -> u32 {
+    let epoch = settings().host.epoch();
+    let (thread, innermost) = (thread::current(), records::of_caller());
+    let hash = records::hash(innermost, &thread.stack);
+    let key = hash.wrapping_add((epoch << 32 | (thread.number as usize + 1)).wrapping_mul(SPREAD));
+    find(key).or_else(|| add_trace(key, hash, innermost, epoch)).unwrap_or(0)
+}
+
+#[cold]
+fn add_trace(key: usize, hash: usize, innermost: Pointer, epoch: usize) -> Option<u32> {
+    let frames = find(hash).or_else(|| add_frames(hash, innermost))?;
+    add(key, &[thread::current().number, epoch as u32, frames])
+}
+
+fn add_frames(hash: usize, innermost: Pointer) -> Option<u32> {
+    let (mut words, mut length, mut high) = ([0; 2 * records::HASHED], 0, 0);
+    for pc in FrameRecords::from(innermost).take(records::HASHED).map(records::call_before) {
+        let has_new_high = pc.get() >> 32 != high;
+        high = pc.get() >> 32;
+        words[length..length + 2].copy_from_slice(&[pc.get() as u32 & !1 | u32::from(has_new_high), high as u32]);
+        length += 1 + usize::from(has_new_high);
+    }
+    add(hash, &words[..length])
+}
+
+/// A number that the traces of all threads share if their frames are the same, or 0 if `id` names no trace.
+#[expect(dead_code, reason = "for the search for leaks")]
+pub fn frames_of(id: u32) -> u32 {
+    contents(id).and_then(<[_]>::last).map_or(0, |frames| frames.load(Relaxed))
 }
 
 /// The thread's number and the backtrace that [`capture`] recorded as `id`.
 pub fn recall(id: u32) -> Option<(usize, Backtrace)> {
-    let arena = (id != 0).then(Arena::get)??;
-    let ([thread, epoch, frames], _) = arena.list(id)? else { return None };
+    let [thread, epoch, frames] = contents(id)? else { return None };
     let mut backtrace = Backtrace::default();
-    backtrace.epoch = epoch.load(Relaxed);
-    for pc in arena.list(frames.load(Relaxed) as u32)?.0 {
-        backtrace.push(Address::new(pc.load(Relaxed)));
+    backtrace.epoch = epoch.load(Relaxed) as usize;
+    let (mut words, mut high) = (contents(frames.load(Relaxed))?.iter().map(|word| word.load(Relaxed) as usize), 0);
+    while let Some(low) = words.next() {
+        if low & 1 != 0 {
+            high = words.next()?;
+        }
+        backtrace.push(Address::new(high << 32 | low & !1));
     }
-    Some((thread.load(Relaxed), backtrace))
+    Some((thread.load(Relaxed) as usize, backtrace))
 }

@@ -5,39 +5,37 @@
 use crate::base::libc;
 use crate::base::settings::page_size;
 use crate::heap::quick::{self, Freed};
-use crate::heap::{self, Live};
+use crate::heap::{self, Form, Live, Release};
 use crate::signals::{report_misuse, reporting_misuse};
 use core::ffi::c_int;
 use memtag_mte::{GRANULE, Pointer};
 use rustix::io::Errno;
 
-// Each function tries one quick path and else ends in a call of the next, so that none of the quick ones needs a frame.
+// Each function tries one path and else ends in a call of the next, so that the first needs no frame.
 
 #[unsafe(no_mangle)]
 #[inline(never)]
 extern "C" fn malloc(size: usize) -> Pointer {
-    quick::allocate::<false>(size).unwrap_or_else(|| allocate_untagged(size, false))
+    quick::allocate_untraced(size, false).unwrap_or_else(|| allocate(size, false, Form::MALLOC))
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn calloc(count: usize, size: usize) -> Pointer {
     let size = count.saturating_mul(size);
-    quick::allocate::<true>(size).unwrap_or_else(|| allocate_untagged(size, true))
+    quick::allocate_untraced(size, true).unwrap_or_else(|| allocate(size, true, Form::MALLOC))
 }
 
+/// A block with the usual alignment, cleared if `zero`, or `NULL`.
 #[inline(never)]
-extern "C" fn allocate_untagged(size: usize, zero: bool) -> Pointer {
-    quick::allocate_untagged(size, zero).unwrap_or_else(|| allocate_after_refill(size, zero))
+pub(super) extern "C" fn allocate(size: usize, zero: bool, form: Form) -> Pointer {
+    quick::allocate(size, zero, form).unwrap_or_else(|| allocate_aligned(size, zero, form, GRANULE))
 }
 
+/// The same with any `alignment` that is a power of two.
 #[inline(never)]
-extern "C" fn allocate_after_refill(size: usize, zero: bool) -> Pointer {
-    if !zero && quick::refill(size) { malloc(size) } else { allocate(size, GRANULE, zero) }
-}
-
-#[inline(never)]
-extern "C" fn allocate(size: usize, alignment: usize, zero: bool) -> Pointer {
-    reporting_misuse(|findings| heap::allocate(size, alignment, zero, findings)).unwrap_or_else(|| fail(Errno::NOMEM))
+pub(super) extern "C" fn allocate_aligned(size: usize, zero: bool, form: Form, alignment: usize) -> Pointer {
+    let block = reporting_misuse(|findings| heap::allocate(size, alignment, zero, form, findings));
+    block.unwrap_or_else(|| fail(Errno::NOMEM))
 }
 
 /// Sets `errno`, and returns `NULL`.
@@ -53,35 +51,49 @@ fn fail(error: Errno) -> Pointer {
 unsafe extern "C" fn free(pointer: Pointer) {
     // SAFETY: the program gives the block up.
     unsafe {
-        match quick::free(pointer) {
+        match quick::free_untraced(pointer) {
             Freed::Yes => {}
-            Freed::No => free_untagged(pointer),
-            Freed::Overflowed(size) => report_overflow(pointer, size),
+            Freed::No => release(pointer, Form::MALLOC, UNSIZED),
+            Freed::Overflowed => report_overflow(pointer),
         }
     }
 }
 
+/// The size given to [`release`] by a function that is told none. No block has it.
+pub(super) const UNSIZED: usize = usize::MAX;
+
+/// Frees a block, which the program says has this `form` and `size`.
 #[inline(never)]
-unsafe extern "C" fn free_untagged(pointer: Pointer) {
-    // SAFETY: as in `free`.
+pub(super) unsafe extern "C" fn release(pointer: Pointer, form: Form, size: usize) {
+    if pointer == Pointer::NULL {
+        return;
+    }
+    // SAFETY: the program gives the block up.
     unsafe {
-        if !quick::free_untagged(pointer) {
-            free_any(pointer);
+        match quick::free(pointer, described(form, size)) {
+            Freed::Yes => {}
+            Freed::No => release_slowly(pointer, form, size),
+            Freed::Overflowed => report_overflow(pointer),
         }
     }
 }
 
+#[inline(always)]
+fn described(form: Form, size: usize) -> Release {
+    Release { form, size: (size != UNSIZED).then_some(size) }
+}
+
 #[inline(never)]
-unsafe extern "C" fn free_any(pointer: Pointer) {
-    // SAFETY: as in `free`.
-    reporting_misuse(|findings| unsafe { heap::free(pointer, findings) });
+unsafe extern "C" fn release_slowly(pointer: Pointer, form: Form, size: usize) {
+    // SAFETY: as in `release`.
+    reporting_misuse(|findings| unsafe { heap::free(pointer, described(form, size), findings) });
 }
 
 #[cold]
 #[inline(never)]
-unsafe extern "C" fn report_overflow(pointer: Pointer, size: usize) {
-    // SAFETY: `free` has only just freed it.
-    if let Some(misuse) = unsafe { quick::overflow_of(pointer, size) } {
+unsafe extern "C" fn report_overflow(pointer: Pointer) {
+    // SAFETY: the caller has only just freed it.
+    if let Some(misuse) = unsafe { quick::overflow_of(pointer) } {
         report_misuse(&misuse);
     }
 }
@@ -114,7 +126,7 @@ unsafe extern "C" fn realloc(pointer: Pointer, size: usize) -> Pointer {
 extern "C" fn memalign(alignment: usize, size: usize) -> Pointer {
     match alignment.checked_next_power_of_two() {
         Some(..=GRANULE) => malloc(size),
-        Some(alignment) => allocate(size, alignment, false),
+        Some(alignment) => allocate_aligned(size, false, Form::MALLOC, alignment),
         None => fail(Errno::INVAL),
     }
 }
@@ -175,7 +187,7 @@ macro_rules! aliases {
         #[unsafe(no_mangle)]
         #[unsafe(naked)]
         unsafe extern "C" fn $alias() {
-            core::arch::naked_asm!("b {}", sym $target)
+            core::arch::naked_asm!("bti c", "b {}", sym $target)
         }
     )*)*};
 }

@@ -5,6 +5,7 @@
 
 mod statistics;
 mod allocator;
+mod operators;
 mod pages;
 mod dispositions;
 mod masks;

@@ -6,7 +6,7 @@ static void check(long alignment, long size, int count) {
     for (int at = 0; at < count; at++) blocks[at] = get_aligned(alignment, size);
     for (int at = 0; at < count; at++) {
         CHECK(is_fenced(blocks[at], size) && (long)malloc_usable_size(blocks[at]) == size);
-        CHECK(tag_of(blocks[at]) || size > LARGEST_TAGGED);
+        CHECK(!tag_of(blocks[at]) == is_untagged(alignment, size));
     }
     for (int at = 0; at < count; at++) put(blocks[at]);
 }

@@ -13,7 +13,7 @@ static char *left_by_frames(long size) {
 }
 
 int main(void) {
-    static const long sizes[] = {16 * KIB - 3, 64 * KIB, 256 * KIB + 5};
+    static const long sizes[] = {16 * KIB - 3, 64 * KIB - 16, 64 * KIB, 256 * KIB + 5};
     for (int at = 0; at < COUNT(sizes); at++) {
         long size = sizes[at];
         for (int round = 0; round < 8; round++) put(left_by_frames(size)), put(memset(get_aligned(PAGE, size), 0, size));

@@ -38,6 +38,10 @@ static inline char *resize(char *old, size_t size) {
 }
 static inline void put(const void *block) { free(opaque(block)); }
 
+static inline int is_untagged(long alignment, long size) {
+    return size > LARGEST_TAGGED || (alignment >= PAGE && size && size % PAGE == 0);
+}
+
 static inline uintptr_t address_of(const void *pointer) { return (uintptr_t)opaque(pointer) << 8 >> 8; }
 static inline unsigned padding_of(const void *pointer) { return (uintptr_t)opaque(pointer) >> 60; }
 static inline long rounded(long size) { return (size + 15) & -16; }
@@ -94,7 +98,7 @@ static inline int child_reports(int ends[2], int signal, const char *kind, const
     close(ends[1]);
     for (long got; (got = read(ends[0], text + length, sizeof text - 1 - length)) > 0;) length += got;
     text[length] = 0, close(ends[0]), wait(&status);
-    char heading[80];
+    char heading[120];
     snprintf(heading, sizeof heading, ": %s on ", kind);
     if (WIFSIGNALED(status) && WTERMSIG(status) == signal && strstr(text, heading) && strstr(text, detail)) return 1;
     fprintf(stderr, "wanted %s with \"%s\", but got status %#x and:\n%s", kind, detail, status, text);

@@ -6,7 +6,7 @@ enum { THREADS = 4, PLACES = 512, STEPS = 3000 };
 static struct entry {
     pthread_mutex_t lock;
     char *block;
-    long size;
+    long size, alignment;
     char byte;
 } model[PLACES];
 
@@ -24,7 +24,7 @@ static long used(long size) { return size < 600 * KIB ? size : 600 * KIB; }
 static void check(const struct entry *entry) {
     CHECK(holds_only(entry->block, used(entry->size), entry->byte));
     CHECK((long)malloc_usable_size(entry->block) == entry->size && address_of(entry->block) % 16 == 0);
-    CHECK(!!tag_of(entry->block) == (TAGGED && entry->size <= LARGEST_TAGGED));
+    CHECK(!!tag_of(entry->block) == (TAGGED && !is_untagged(entry->alignment, entry->size)));
     CHECK(!TAGGED || is_fenced(entry->block, entry->size));
 }
 
@@ -33,6 +33,7 @@ static void step(struct entry *entry, uint64_t *state) {
     long size = any_size(state);
     uint32_t choice = next(state) % 8;
     if (old) check(entry);
+    entry->alignment = choice == 4 ? 32 << next(state) % 14 : 16;
     if (old && choice < 3) {
         if (choice == 0) size = labs(entry->size + (long)(next(state) % 200) - 100);
         entry->block = resize(old, size += !size);
@@ -42,7 +43,7 @@ static void step(struct entry *entry, uint64_t *state) {
         put(old);
         if (TAGGED && old) CHECK(faults(old, 0));
         if (choice == 3) CHECK((entry->block = opaque(calloc(1, size))) && holds_only(entry->block, used(size), 0));
-        else entry->block = choice == 4 ? get_aligned(32 << next(state) % 14, size) : get(size);
+        else entry->block = choice == 4 ? get_aligned(entry->alignment, size) : get(size);
     }
     entry->size = size, entry->byte = next(state);
     memset(entry->block, entry->byte, used(size));

@@ -1,0 +1,102 @@
+//! Follows frame pointers: quick enough for every `malloc`, and safe on any stack.
+//!
+//! x29 points to a *frame record* of two words: the caller's x29, and the return address. Code that does without a
+//! frame pointer may leave anything there, so a record counts only if it is readable and lies above the last.
+
+use crate::base::context::Stack;
+use crate::base::settings::{ignoring_tags, page_size};
+use crate::base::{sys, thread};
+use core::arch::asm;
+use memtag_mte::{Address, Pointer};
+
+/// How many records a [`hash`] covers.
+pub const HASHED: usize = 32;
+/// 2^64 divided by the golden ratio: odd, and without pattern.
+pub const SPREAD: usize = 0x9e37_79b9_7f4a_7c15;
+
+const RECORD_SIZE: usize = 16;
+
+/// The record of the function that this is inlined into, which calls others and so has one.
+#[inline(always)]
+pub fn of_caller() -> Pointer {
+    let record: usize;
+    // SAFETY: it reads a register.
+    unsafe { asm!("mov {}, x29", out(reg) record, options(nomem, nostack, preserves_flags)) };
+    Pointer::new(record)
+}
+
+/// The return addresses in a chain of records, innermost first.
+pub struct FrameRecords {
+    next: Option<Pointer>,
+    /// Memory is known to be readable from `next` up to here.
+    readable_end: Address,
+}
+
+impl From<Pointer> for FrameRecords {
+    /// Starts at a record of one of the calling thread's active functions.
+    fn from(innermost: Pointer) -> Self {
+        let own = thread::current().stack;
+        let end_of_page = (innermost.address() + RECORD_SIZE).align_up(page_size());
+        Self { next: Some(innermost), readable_end: if own.holds(innermost) { own.range().end } else { end_of_page } }
+    }
+}
+
+impl Iterator for FrameRecords {
+    type Item = usize;
+
+    fn next(&mut self) -> Option<usize> {
+        let record = self.next.take().filter(|record| record.get().is_multiple_of(8))?;
+        let end = record.address() + RECORD_SIZE;
+        if end > self.readable_end {
+            if !(sys::is_readable(record) && sys::is_readable(record + 8)) {
+                return None;
+            }
+            self.readable_end = end.align_up(page_size());
+        }
+        // SAFETY: it is aligned and readable.
+        let [outer, link] = ignoring_tags(|| unsafe { record.as_ptr::<[usize; 2]>().read_volatile() });
+        self.next = Some(Pointer::new(outer)).filter(|outer| outer.address() > record.address());
+        (link != 0).then_some(link)
+    }
+}
+
+/// A hash of the return addresses from `innermost` on. The caller has suspended tag checks.
+///
+/// Every record is read each time. One that is as it was in the last walk says nothing about those beyond it.
+#[inline(always)]
+pub fn hash(innermost: Pointer, own: &Stack) -> usize {
+    if !own.holds(innermost) {
+        return hash_on_other_stack(innermost);
+    }
+    let mut hash = 0;
+    // SAFETY: it reads only records that lie between `innermost` and the top of the stack.
+    unsafe {
+        asm!(".rept {pairs}",
+             "ldp {b}, {link}, [{a}]", "madd {hash}, {hash}, {spread}, {link}",
+             "cmp {b}, {a}", "ccmp {b}, {highest}, #2, hi", "b.hs 2f",
+             "ldp {a}, {link}, [{b}]", "madd {hash}, {hash}, {spread}, {link}",
+             "cmp {a}, {b}", "ccmp {a}, {highest}, #2, hi", "b.hs 2f",
+             ".endr", "2:",
+             pairs = const HASHED / 2, a = inout(reg) innermost.get() => _, b = out(reg) _, link = out(reg) _,
+             hash = inout(reg) hash, spread = in(reg) SPREAD,
+             highest = in(reg) (own.low + own.size).get() - (RECORD_SIZE - 1), options(nostack, readonly));
+    }
+    hash
+}
+
+#[inline(never)]
+fn hash_on_other_stack(innermost: Pointer) -> usize {
+    FrameRecords::from(innermost).take(HASHED).fold(0, |hash, link| hash.wrapping_mul(SPREAD).wrapping_add(link))
+}
+
+/// The call that returns to `link`.
+pub fn call_before(link: usize) -> Address {
+    without_signature(link) - 4
+}
+
+/// A return address without the signature that pointer authentication may have put on it.
+pub fn without_signature(mut link: usize) -> Address {
+    // SAFETY: this is XPACLRI, which changes x30 alone, and is no operation on a CPU that lacks it.
+    unsafe { asm!("hint #7", inout("x30") link, options(nomem, nostack, preserves_flags, pure)) };
+    Pointer::new(link).address()
+}
