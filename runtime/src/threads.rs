@@ -50,6 +50,7 @@ pub unsafe fn detach(thread_pointer: Pointer) {
         let record = *record_slot(thread_pointer);
         let number = (*THREAD.of(record)).number;
         ALL.lock().retain(|thread| thread.number != number);
+        signals::reserve::release((*signals::LOCAL.of(record)).reserve.get());
         signals::reporting_misuse(|findings| (*heap::LOCAL.of(record)).retire(findings));
         drop(Box::from_raw(record.as_ptr::<Record>()));
     }

@@ -20,6 +20,8 @@ use rustix::io::{self, Errno};
 
 /// The [`STACK_MODE`] of a stack that the program supplied.
 const USER_STACK_MODE: c_int = 2;
+/// That of one whose guard is marked by `madvise`, in pages that are otherwise like the rest.
+const MARKED_GUARD_MODE: c_int = 0;
 /// The [`JOIN_STATE`] of a thread that is running, and not detached.
 const JOINABLE: c_int = 2;
 
@@ -108,14 +110,16 @@ unsafe fn add(pointer: Pointer, source: Source) -> io::Result<()> {
     // SAFETY: the caller vouches for the fields. The stack ends where the descriptor starts.
     unsafe {
         let [block, _, guard] = own.get::<[usize; 3]>(STACK);
-        let stack = Stack { low: Pointer::new(block + guard), size: own.0.get() - (block + guard) };
+        let stack = Stack { low: Pointer::new(block), size: own.0.get() - block };
+        let is_guard_marked =
+            matches!(layout.version.user_stack, UserStack::Mode) && own.get::<c_int>(STACK_MODE) == MARKED_GUARD_MODE;
         let is_supplied = match layout.version.user_stack {
             UserStack::Flag => own.get(IS_USER_STACK),
             UserStack::Mode => own.get::<c_int>(STACK_MODE) == USER_STACK_MODE,
         };
         let source = if is_supplied { Source::Program } else { source };
         switch_rseq_off(pointer);
-        stacks::prepare(stack, source)?;
+        stacks::prepare(stack, if is_guard_marked { 0 } else { guard }, source)?;
         threads::add(pointer, stack, source)
     }
 }

@@ -4,9 +4,12 @@ use crate::base::error::{Attempt, Result};
 use crate::memtag::{policy, stacks};
 use crate::objects::Object;
 use crate::{glibc, threads};
+use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use goblin::elf::program_header::{PF_X, PT_GNU_STACK};
 use memtag_elf::Image;
 use memtag_runtime::stack::{self, Cleaner};
+
+static HAS_WARNED: AtomicBool = AtomicBool::new(false);
 
 /// Meets a new object's needs of the stacks, or says why it cannot run.
 pub fn serve(object: &Object) -> Result<()> {
@@ -19,6 +22,11 @@ pub fn serve(object: &Object) -> Result<()> {
         && (tags_frames || policy.stack.is_some())
     {
         stack::start_cleaning(Cleaner { mte, jump_target: glibc::jump_target });
+    }
+    if tags_frames && policy.lacks_tagged_stacks && !HAS_WARNED.swap(true, Relaxed) {
+        let advice = "; to check them, run with MEMTAG_OPTIONS=stack=1";
+        error!(object.path, "its local variables go unchecked, since the program started without stack tagging")
+            .warn(advice);
     }
     let mut headers = object.mapping.segments().all().iter();
     let wants_executable = headers.any(|header| header.p_type == PT_GNU_STACK && header.p_flags & PF_X != 0);

@@ -18,6 +18,8 @@ pub struct Policy {
     pub heap: Option<Mte>,
     pub stack: Option<Mte>,
     pub globals: Option<Mte>,
+    /// Whether stacks hold no tags only because nobody asked.
+    pub lacks_tagged_stacks: bool,
     /// Whether pointers to heap blocks and globals carry their padding, and libc's functions are checked.
     pub exact: bool,
     /// Whether overlapping copies and a `delete` or `free` of the wrong kind are reported.
@@ -50,6 +52,7 @@ pub fn choose(options: Options, program: &CStr, marks: Marks, all: &[Marks]) -> 
     };
     let checks = cpu().zip(checks);
     let part = |option: Option<bool>, default: bool| checks.filter(|_| option.unwrap_or(default)).map(|(mte, _)| mte);
+    let tags_frames = all.iter().any(|marks| marks.stack);
     // A new kind of check waits until the program is rebuilt or asks for it.
     let is_built_exact = all.iter().any(|marks| marks.exact);
     let policy = Policy {
@@ -59,7 +62,8 @@ pub fn choose(options: Options, program: &CStr, marks: Marks, all: &[Marks]) -> 
             options.heap,
             if is_marked { marks.heap } else { options.mode.is_some() || options.exact == Some(true) },
         ),
-        stack: part(options.stack, all.iter().any(|marks| marks.stack)),
+        stack: part(options.stack, tags_frames),
+        lacks_tagged_stacks: checks.is_some() && options.stack.is_none() && !tags_frames,
         globals: part(options.globals, true),
         exact: checks.is_some() && options.exact.unwrap_or(is_built_exact),
         strict: options.strict.unwrap_or(checks.is_some() && is_built_exact),

@@ -88,15 +88,20 @@ fn map_stack(size: usize) -> io::Result<Address> {
     }
 }
 
-/// Makes the stack of a thread that is about to start taggable, and clean.
+/// Makes the stack of a thread that is about to start taggable, and clean. Its first `guard` bytes are `PROT_NONE`.
 ///
 /// # Safety
 /// Nothing runs on it.
-pub unsafe fn prepare(stack: Stack, source: Source) -> io::Result<()> {
+pub unsafe fn prepare(whole: Stack, guard: usize, source: Source) -> io::Result<()> {
+    let stack = Stack { low: whole.low + guard, size: whole.size - guard };
     if source == Source::Program {
         // SAFETY: passed on from the caller.
         unsafe { prepare_supplied(stack.without_guard()) };
         return Ok(());
+    }
+    if source == Source::Fresh && guard != 0 && are_tagged() {
+        // libc may open part of the guard when it uses the stack again, and the pages then keep this flag.
+        protect(whole.range().start..stack.range().start, PROT_MTE)?;
     }
     if protection() != ProtFlags::READ | ProtFlags::WRITE {
         protect(pages(stack), protection())?;
@@ -139,7 +144,7 @@ pub fn make_executable(stack: Stack, source: Source) -> io::Result<()> {
     let pages = pages(stack);
     match source {
         Source::Program => Ok(()),
-        Source::Fresh | Source::Reused => protect(pages, protection()),
+        Source::Fresh | Source::Reused => protect(stack.without_guard().range().start..pages.end, protection()),
         Source::Kernel => {
             // Only its top is mapped so far. qemu-aarch64 maps all of it, and does not know the flag.
             let grows_down = ProtFlags::from_bits_retain(MprotectFlags::GROWSDOWN.bits());

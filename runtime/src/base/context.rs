@@ -1,5 +1,6 @@
 //! Stacks, and a thread's registers as a signal or `getcontext` saved them.
 
+use super::memory::Memory;
 use super::settings::page_size;
 use super::sys;
 use core::ops::Range;
@@ -29,7 +30,7 @@ impl Stack {
     /// This stack without any inaccessible pages at its low end, which a program may have put there as a guard.
     #[must_use]
     pub fn without_guard(mut self) -> Self {
-        while self.size != 0 && !sys::is_readable(self.low) {
+        while self.size != 0 && !sys::is_readable(self.low) && Memory::default().tag(self.low.address()).is_none() {
             let skipped = self.size.min(page_size() - self.low.get() % page_size());
             self = Self { low: self.low + skipped, size: self.size - skipped };
         }
@@ -63,6 +64,11 @@ pub struct Context {
 }
 
 impl Context {
+    /// The records of further registers that the kernel puts after this structure.
+    pub fn records(&self) -> Pointer {
+        Pointer::of(self) + size_of::<Self>().next_multiple_of(16)
+    }
+
     /// The alternate signal stack, or the one for `makecontext`.
     pub fn stack(&self) -> Stack {
         Stack { low: Pointer::of(self.stack.ss_sp), size: self.stack.ss_size as usize }

@@ -16,7 +16,7 @@ macro_rules! intercept {
         #[unsafe(naked)]
         unsafe extern "C" fn $name() {
             extern "C" fn hook($arguments: &mut $crate::base::intercept::Arguments) -> memtag_mte::Address $body
-            core::arch::naked_asm!("adr x16, {}", "b {}", sym hook, sym $crate::base::intercept::call_hook)
+            core::arch::naked_asm!("bti c", "adr x16, {}", "b {}", sym hook, sym $crate::base::intercept::call_hook)
         }
     };
 }

@@ -4,13 +4,16 @@ use core::arch::asm;
 use core::ops::Range;
 use core::sync::atomic::AtomicBool;
 use linux_raw_sys::general::{__NR_exit_group, __NR_rt_sigprocmask, __NR_tgkill, SIG_BLOCK, SIG_SETMASK};
-use linux_raw_sys::general::{SIGBUS, SIGFPE, SIGILL, SIGSEGV};
+use linux_raw_sys::general::{SIGBUS, SIGFPE, SIGILL, SIGKILL, SIGSEGV, SIGSTOP};
 use memtag_mte::{Address, Pointer};
 use rustix::io::{Errno, Result};
 use rustix::mm;
 
 /// The signals by which the CPU refuses an instruction.
 pub const FAULTS: u64 = bit(SIGSEGV) | bit(SIGBUS) | bit(SIGILL) | bit(SIGFPE);
+
+/// The signals that the kernel leaves out of every mask.
+pub const UNBLOCKABLE: u64 = bit(SIGKILL) | bit(SIGSTOP);
 
 /// Set before the program first installs a signal handler through libc.
 pub static HAS_HANDLERS: AtomicBool = AtomicBool::new(false);
@@ -56,6 +59,15 @@ pub fn is_readable(pointer: impl Into<Pointer>) -> bool {
     let word = pointer.into().get() & !7;
     // SAFETY: the kernel reads the signal set, then refuses the action and changes nothing.
     word != 0 && unsafe { syscall(__NR_rt_sigprocmask, [NO_SUCH_ACTION, word, 0, 8]) } != Err(Errno::FAULT)
+}
+
+/// Whether the word at `pointer` can be written, which it finds out by overwriting it. It never faults.
+///
+/// # Safety
+/// The word is not in use.
+pub unsafe fn try_overwrite(pointer: Pointer) -> bool {
+    // SAFETY: it asks for the signal mask, which the kernel stores there.
+    unsafe { syscall(__NR_rt_sigprocmask, [SIG_BLOCK as usize, 0, pointer.get(), 8]) }.is_ok()
 }
 
 /// Keeps signals from this thread until it is dropped.

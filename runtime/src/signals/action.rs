@@ -1,11 +1,12 @@
-//! The program's disposition for `SIGSEGV`, hidden inside ours.
+//! The program's disposition for a fault's signal, hidden inside ours.
 //!
 //! The kernel keeps a `restorer` word with each action, which AArch64 has no use for. The program's handler goes
-//! there, beside its own mask and flags. So the disposition changes atomically, is copied by `fork` and `vfork`
-//! exactly as a real one is, and survives being saved and restored with raw system calls.
+//! there, with the flags in which its action differs from ours. So the disposition changes atomically, is copied by
+//! `fork` and `vfork` exactly as a real one is, and survives being saved and restored with raw system calls.
 
 use crate::base::sys;
-use linux_raw_sys::general::__NR_rt_sigaction;
+use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use linux_raw_sys::general::{__NR_rt_sigaction, SIGSEGV};
 use linux_raw_sys::general::{SA_EXPOSE_TAGBITS, SA_ONSTACK, SA_RESETHAND, SA_RESTART, SA_RESTORER, SA_SIGINFO};
 use rustix::io;
 
@@ -15,6 +16,10 @@ const SIG_IGN: usize = 1;
 /// The flags in which our action may differ from the program's. The top byte of `restorer` says which do.
 const CHANGED_FLAGS: [u32; 6] = [SA_SIGINFO, SA_EXPOSE_TAGBITS, SA_RESETHAND, SA_RESTORER, SA_RESTART, SA_ONSTACK];
 const CHANGES_SHIFT: usize = 56;
+
+/// The program's `sa_mask` for each signal, for which our action has no room: first without a handler, then with one.
+/// They are apart because a `vfork` child, which shares them, resets its handlers.
+static MASKS: [[AtomicU64; 2]; SIGSEGV as usize + 1] = [const { [const { AtomicU64::new(0) }; 2] }; _];
 
 /// The kernel's `struct sigaction`.
 #[derive(Clone, Copy)]
@@ -77,9 +82,19 @@ impl Cover {
         self.unwrap(Action::of(self.signal).unwrap_or(Action::DEFAULT))
     }
 
+    /// The same, unless a raw system call has replaced our handler, whose successor now passes a signal on to us.
+    pub fn get_if_covered(self) -> Option<Action> {
+        let action = Action::of(self.signal).ok()?;
+        (action.handler == self.handler).then(|| self.unwrap(action))
+    }
+
     /// Sets the program's disposition, and returns the former one.
     pub fn set(self, action: Action) -> io::Result<Action> {
-        Ok(self.unwrap(self.wrap(action).install(self.signal)?))
+        let former = self.unwrap(self.wrap(action).install(self.signal)?);
+        if action.handler != self.handler {
+            self.mask_of(&action).store(action.mask & !sys::UNBLOCKABLE, Relaxed);
+        }
+        Ok(former)
     }
 
     /// Makes the program's disposition the kernel's own, until the next [`Self::set`].
@@ -92,16 +107,17 @@ impl Cover {
         if action.handler == self.handler {
             return action;
         }
-        let mut flags = (action.flags as u32 | SA_SIGINFO | SA_EXPOSE_TAGBITS) & !(SA_RESETHAND | SA_RESTORER);
+        let mut flags =
+            (action.flags as u32 | SA_SIGINFO | SA_EXPOSE_TAGBITS | SA_ONSTACK) & !(SA_RESETHAND | SA_RESTORER);
         if !action.is_handler() {
-            // The program expects no interrupted system call, and has promised no usable alternate stack.
-            flags = (flags | SA_RESTART) & !SA_ONSTACK;
+            // The program expects no interrupted system call.
+            flags |= SA_RESTART;
         }
         let mut restorer = action.handler & ((1 << CHANGES_SHIFT) - 1);
         for (index, flag) in CHANGED_FLAGS.iter().enumerate() {
             restorer |= usize::from((flags ^ action.flags as u32) & flag != 0) << (CHANGES_SHIFT + index);
         }
-        Action { handler: self.handler, flags: flags as usize, restorer, mask: action.mask }
+        Action { handler: self.handler, flags: flags as usize, restorer, mask: u64::MAX }
     }
 
     /// Undoes [`Self::wrap`].
@@ -111,7 +127,12 @@ impl Cover {
                 action.flags ^= flag as usize * (action.restorer >> (CHANGES_SHIFT + index) & 1);
             }
             action.handler = core::mem::take(&mut action.restorer) & ((1 << CHANGES_SHIFT) - 1);
+            action.mask = self.mask_of(&action).load(Relaxed);
         }
         action
+    }
+
+    fn mask_of(self, action: &Action) -> &'static AtomicU64 {
+        &MASKS[self.signal as usize][usize::from(action.is_handler())]
     }
 }

@@ -5,7 +5,7 @@ use super::emulator;
 use crate::base::context::{Context, Info};
 use crate::base::sys::{self, bit, raise};
 use crate::report::Turn;
-use linux_raw_sys::general::{__NR_rt_tgsigqueueinfo, SIG_BLOCK, SIG_SETMASK, SIG_UNBLOCK, SIGABRT, SIGSEGV};
+use linux_raw_sys::general::{__NR_rt_tgsigqueueinfo, SIG_BLOCK, SIG_SETMASK, SIG_UNBLOCK, SIGABRT};
 use rustix::process::getpid;
 
 /// Keeps the turn for good, because the process is about to die of what was reported.
@@ -38,15 +38,14 @@ pub fn abort(mut turn: Turn, blocked: sys::SignalsBlocked) -> ! {
 /// Has the same signal kill the process once the handler returns, so that a core file shows the original registers.
 ///
 /// Merely running the instruction again is not enough: another thread may have changed the tag meanwhile.
-pub fn die(info: &Info, context: &mut Context) -> usize {
+pub fn die(info: &Info, context: &mut Context) {
     sys::change_mask(SIG_BLOCK, u64::MAX);
-    let _ = Action::DEFAULT.install(SIGSEGV);
-    context.mask = !bit(SIGSEGV);
+    let _ = Action::DEFAULT.install(info.signal);
+    context.mask = !bit(info.signal);
     let (process, thread) = (getpid().as_raw_pid() as usize, rustix::thread::gettid().as_raw_pid() as usize);
-    let arguments = [process, thread, SIGSEGV as usize, &raw const *info as usize];
+    let arguments = [process, thread, info.signal as usize, &raw const *info as usize];
     // SAFETY: `info` is the start of the kernel's whole structure. qemu would take such a signal for its own crash.
     if emulator::is_emulated() || unsafe { sys::syscall(__NR_rt_tgsigqueueinfo, arguments) }.is_err() {
-        raise(SIGSEGV);
+        raise(info.signal);
     }
-    0
 }

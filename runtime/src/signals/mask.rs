@@ -1,46 +1,66 @@
-//! Keeps `SIGSEGV` deliverable in a thread that blocks every signal.
+//! Keeps faults deliverable in a thread that blocks them.
 //!
-//! Worker threads often do, and a fault there would kill the process with no report. Such a thread only seems to
-//! block it. Its mask also changes behind our back, by `siglongjmp` or the return of a handler, so the pretence is
-//! tied to a witness in the real mask: `SIGSTKFLT`, which nothing raises and so nobody blocks by name.
+//! Worker threads often block every signal, and the kernel would kill the process at a fault there, with no report.
+//! So a mask with `SIGSEGV` in it only seems to block faults.
+//!
+//! Its mask also changes behind our back, by `siglongjmp`, the return of a handler or a raw system call. So the faults
+//! count as blocked only while the mask is exactly one that we installed in place of the program's. To make that
+//! unlike any mask that a program would choose, the bit of `SIGSTKFLT` in it is inverted: nothing raises that signal.
 
-use crate::base::sys::{self, bit};
-use crate::base::thread::Part;
-use crate::stack;
-use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use super::local::{Disguise, LOCAL};
+use crate::base::sys::{self, FAULTS, UNBLOCKABLE, bit};
 use linux_raw_sys::general::{SIG_BLOCK, SIG_SETMASK, SIGSEGV, SIGSTKFLT};
 
-pub const SEGV: u64 = bit(SIGSEGV);
-pub const WITNESS: u64 = bit(SIGSTKFLT);
+const MARK: u64 = bit(SIGSTKFLT);
+/// The signals by which masks are compared. An emulator may lack some real-time ones.
+const COMPARED: u64 = (bit(32) - 1) & !(FAULTS | UNBLOCKABLE);
 
-/// Each thread's [`Local`].
-pub const LOCAL: Part<Local> = stack::LOCAL.followed_by();
-
-/// What one thread's program code believes.
-pub struct Local {
-    /// Whether the program takes `SIGSEGV` to be blocked while the witness is.
-    pretends: AtomicBool,
-}
-
-impl Local {
-    /// For thread `number`, which inherits the calling thread's mask unless it is the first.
-    pub fn new(number: u32) -> Self {
-        Self { pretends: AtomicBool::new(number != 0 && pretends().load(Relaxed)) }
+impl Disguise {
+    fn is_worn_by(self, real: u64) -> bool {
+        self.hidden != 0 && (self.real ^ real) & COMPARED == 0
     }
 }
 
-pub fn pretends() -> &'static AtomicBool {
-    &LOCAL.current().pretends
+/// Whether this thread's mask may be other than it seems.
+pub fn may_be_disguised() -> bool {
+    LOCAL.current().disguises.get().iter().any(|disguise| disguise.hidden != 0)
 }
 
 /// The mask that the program believes in, given the real one.
 pub fn apparent(real: u64) -> u64 {
-    if real & WITNESS != 0 && pretends().load(Relaxed) { real | SEGV } else { real }
+    match LOCAL.current().disguises.get().into_iter().find(|disguise| disguise.is_worn_by(real)) {
+        Some(disguise) => (real ^ MARK) | disguise.hidden,
+        None => real,
+    }
 }
 
-/// Ends the pretence: what seems blocked, is.
+/// The real mask to install for one that the program wants.
+pub fn disguise(wanted: u64) -> u64 {
+    let mut known = LOCAL.current().disguises.get();
+    let hidden = if wanted & bit(SIGSEGV) != 0 { wanted & FAULTS } else { 0 };
+    let real = if hidden != 0 { (wanted & !FAULTS) ^ MARK } else { wanted };
+    // From now on, this real mask means nothing else.
+    let same = known.iter().position(|disguise| disguise.is_worn_by(real));
+    if hidden != 0 || same.is_some() {
+        let replaced = same.unwrap_or(known.len() - 1);
+        known.copy_within(..replaced, 1);
+        known[0] = Disguise { real, hidden };
+        LOCAL.current().disguises.set(known);
+    }
+    real
+}
+
+/// Disguises a mask that was set without us, as for a new process or by libc for a new thread.
+pub fn adopt() {
+    let real = sys::change_mask(SIG_BLOCK, 0);
+    if real & bit(SIGSEGV) != 0 {
+        sys::change_mask(SIG_SETMASK, disguise(apparent(real)));
+    }
+}
+
+/// Blocks in earnest what seems blocked, until the next [`adopt`].
 pub fn expose() {
-    if pretends().load(Relaxed) {
+    if may_be_disguised() {
         sys::change_mask(SIG_SETMASK, apparent(sys::change_mask(SIG_BLOCK, 0)));
     }
 }

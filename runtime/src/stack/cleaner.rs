@@ -1,8 +1,16 @@
 //! Removes tags from stacks.
 
 use crate::base::context::{Frame, Stack};
-use memtag_mte::{Address, GRANULE, Mte, Pointer, Tag};
+use crate::base::settings::{page_size, settings};
+use crate::base::sys;
+use linux_raw_sys::general::__NR_mincore;
+use memtag_mte::{Address, GRANULE, MPROTECT_MTE, Mte, Pointer, Tag};
+use rustix::io::Errno;
+use rustix::mm::{MprotectFlags, mprotect};
 use rustix_futex_sync::OnceLock;
+
+/// What `mincore` says of a page that is in memory.
+const RESIDENT: u8 = 1;
 
 /// What cleaning needs.
 pub struct Cleaner {
@@ -21,31 +29,58 @@ pub fn start_cleaning(cleaner: Cleaner) {
     CLEANER.get_or_init(|| cleaner);
 }
 
+/// Whether any code that tags its frames is running.
+pub(crate) fn is_cleaning() -> bool {
+    CLEANER.get().is_some()
+}
+
 impl Stack {
     /// Removes whatever tags an earlier user of this stack left on it.
     ///
     /// # Safety
     /// It is writable, and nothing runs on it.
     pub unsafe fn wipe(self) {
-        let Some(Cleaner { mte, .. }) = CLEANER.get() else { return };
-        let range = self.range().start.align_up(GRANULE)..self.range().end.align_down(GRANULE);
-        // SAFETY: the caller vouches for it. Memory that cannot hold tags is spared, since storing would commit it.
-        unsafe {
-            if !range.is_empty() && holds_tags(*mte, range.end - GRANULE) {
-                mte.store_tags(range.start.with_tag(self.low.tag()), range.end - range.start);
+        if let Some(Cleaner { mte, .. }) = CLEANER.get() {
+            // SAFETY: passed on from the caller.
+            unsafe { clear_resident(*mte, self.range().start, self.low + self.size) };
+        }
+    }
+
+    /// Readies memory that the program has chosen as a stack: it gets no old tags, and can hold new ones.
+    ///
+    /// # Safety
+    /// It is writable but for a guard at its low end, and nothing runs on it.
+    pub unsafe fn take_over(self) {
+        let usable = self.without_guard();
+        // SAFETY: passed on from the caller.
+        unsafe { usable.wipe() };
+        let pages = usable.range().start.align_up(page_size())..usable.range().end.align_down(page_size());
+        // Memory from a file cannot hold tags, and stays unchecked.
+        if let Some(mte) = settings().stack
+            && usable.low.tag() == Tag::ZERO
+            && !pages.is_empty()
+        {
+            let protection = MprotectFlags::READ | MprotectFlags::WRITE | MPROTECT_MTE;
+            // SAFETY: the pages lie within the stack.
+            unsafe {
+                if !holds_tags(mte, pages.end - GRANULE) {
+                    let _ = mprotect(pages.start.as_ptr(), pages.end - pages.start, protection);
+                }
             }
         }
     }
 }
 
 /// # Safety
-/// The granule is writable and not in use.
+/// The granule is writable, has tag 0, and is not in use.
 unsafe fn holds_tags(mte: Mte, granule: Address) -> bool {
     let probe = granule.with_tag(Tag::new(1));
     // SAFETY: the caller vouches for the granule.
     unsafe {
         mte.store_tags(probe, GRANULE);
-        mte.load_tag(granule) == probe
+        let found = mte.load_tag(granule);
+        mte.store_tags(granule.into(), GRANULE);
+        found == probe
     }
 }
 
@@ -58,5 +93,29 @@ pub unsafe fn clear(mte: Mte, low: Address, sp: Pointer) {
     if low < high {
         // SAFETY: the caller vouches for the range.
         unsafe { mte.store_tags(low.with_tag(sp.tag()), high - low) };
+    }
+}
+
+/// [`clear`], for a range that may be mostly untouched. Storing tags would commit those pages, which hold none.
+///
+/// # Safety
+/// As for that.
+pub unsafe fn clear_resident(mte: Mte, low: Address, sp: Pointer) {
+    let mut states = [0u8; 256];
+    let (page_size, top) = (page_size(), sp.address());
+    for start in (low.align_down(page_size).get()..top.get()).step_by(states.len() * page_size) {
+        let length = (top.get() - start).min(states.len() * page_size);
+        // SAFETY: there is a byte for each page asked about.
+        match unsafe { sys::syscall(__NR_mincore, [start, length, states.as_mut_ptr() as usize]) } {
+            Ok(_) => {}
+            Err(Errno::NOMEM) => continue,
+            Err(_) => states.fill(RESIDENT),
+        }
+        for (page, state) in (start..start + length).step_by(page_size).map(Address::new).zip(states) {
+            if state & RESIDENT != 0 {
+                // SAFETY: passed on from the caller.
+                unsafe { clear(mte, page.max(low), (page + page_size).min(top).with_tag(sp.tag())) };
+            }
+        }
     }
 }

@@ -16,6 +16,10 @@ pub struct Local {
     pub left_at: Cell<Option<Address>>,
     /// Whether part of its own stack was ever made a coroutine's with no tag to tell them apart, as by `alloca`.
     pub has_inner_stack: Cell<bool>,
-    /// Its alternate signal stack, or an empty one.
+    /// Whether its own stack has been found with tags that an unseen jump left behind.
+    pub has_stale_tags: Cell<bool>,
+    /// The alternate signal stack that the kernel knows, or an empty one.
     pub alternate: Cell<Stack>,
+    /// Whether the program has jumped back onto that stack, as some libraries do to start a coroutine there.
+    pub alternate_is_coroutine: Cell<bool>,
 }

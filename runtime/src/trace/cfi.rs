@@ -58,11 +58,24 @@ impl<'a> Entry<'a> {
         (has_usual_encoding && function.contains(&pc)).then_some(Self { function, memory, address })
     }
 
-    /// The rules at `pc`, unless they need more than two registers and an offset.
-    pub fn rules(&self, pc: Address) -> Option<Rules> {
+    /// The part that it shares with other functions, from the letters of its augmentation on.
+    fn common(&self) -> Option<Reader<'a>> {
         let mut common =
             Reader::of(self.memory, self.address + 4 - self.memory.read::<u32>(self.address + 4)? as usize)?;
         common.rest.start = common.rest.start + 5;
+        Some(common)
+    }
+
+    /// Whether the function may tag its frame, which the Memtag ABI marks with the letter `G`.
+    pub fn tags_frame(&self) -> Option<bool> {
+        let mut common = self.common()?;
+        let mut letters = core::iter::from_fn(|| common.byte()).take_while(|&letter| letter != 0);
+        Some(letters.any(|letter| letter == usize::from(b'G')))
+    }
+
+    /// The rules at `pc`, unless they need more than two registers and an offset.
+    pub fn rules(&self, pc: Address) -> Option<Rules> {
+        let mut common = self.common()?;
         if common.byte()? != usize::from(b'z') {
             return None;
         }

@@ -3,7 +3,7 @@
 mod records;
 mod backtrace;
 mod store;
-mod cfi;
+pub mod cfi;
 mod frames;
 
 pub use backtrace::Backtrace;

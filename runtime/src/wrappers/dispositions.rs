@@ -1,13 +1,16 @@
 //! `sigaction` and its kin, which show the program the dispositions that it set and not ours.
 
-use crate::base::context::Stack;
-use crate::base::{libc, sys};
-use crate::signals::{self, Action, is_catching};
-use crate::stack;
+use crate::base::libc::{self, Function};
+use crate::base::sys::{self, FAULTS};
+use crate::signals::{self, Action, is_catching, mask, reserve};
 use core::ffi::c_int;
 use core::sync::atomic::Ordering::SeqCst;
-use linux_raw_sys::general::{__NR_sigaltstack, SIGSEGV, SS_DISABLE, stack_t};
+use linux_raw_sys::general::{SA_RESTORER, stack_t};
 use memtag_mte::Pointer;
+use rustix::io::{self, Errno};
+
+/// Marks a `restorer` word that holds the faults which were taken out of its action's mask.
+const HOLDS_FAULTS: usize = 0x6d74_6167 << 32;
 
 /// libc's `struct sigaction`.
 #[repr(C)]
@@ -20,35 +23,49 @@ struct LibcAction {
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn sigaction(signal: c_int, new: *const LibcAction, old: *mut LibcAction) -> c_int {
-    static LIBC: libc::Function = libc::Function::new(c"sigaction");
-    if !new.is_null() {
+    static LIBC: Function = Function::new(c"sigaction");
+    // SAFETY: the caller passes null or a structure. It is copied before `old`, which may be the same, is written.
+    let wanted = unsafe { new.as_ref() }.map(|new| Action {
+        handler: new.handler,
+        flags: new.flags as usize,
+        restorer: if new.flags & SA_RESTORER != 0 { new.restorer } else { 0 },
+        mask: new.mask[0],
+    });
+    if wanted.is_some_and(|wanted| wanted.is_handler()) {
         sys::HAS_HANDLERS.store(true, SeqCst);
     }
-    if signal != SIGSEGV as c_int || !is_catching() {
+    // libc keeps the first real-time signals for itself, and refuses them.
+    if !is_catching() || (32..=33).contains(&signal) {
         // SAFETY: these are its arguments.
         return unsafe { call(&LIBC, signal, new as usize, old as usize) } as c_int;
     }
-    // SAFETY: the caller passes null or a structure, and `new` is read before `old`, which may be the same, is written.
-    unsafe {
-        let former = match new.as_ref() {
-            Some(&LibcAction { handler, flags, mask: [mask, ..], .. }) => {
-                signals::cover().set(Action { handler, flags: flags as usize, restorer: 0, mask })
-            }
-            None => Ok(signals::cover().get()),
-        };
-        match former {
-            Err(error) => {
-                libc::set_errno(error);
-                return -1;
-            }
-            Ok(former) if !old.is_null() => {
-                ((*old).handler, (*old).mask[0]) = (former.handler, former.mask);
-                ((*old).flags, (*old).restorer) = (former.flags as u32, former.restorer);
-            }
-            Ok(_) => {}
-        }
+    let former = match (signals::cover(signal as u32), wanted) {
+        (Some(cover), Some(wanted)) => cover.set(wanted),
+        (Some(cover), None) => Ok(cover.get()),
+        (None, _) => exchange_uncovered(signal as u32, wanted),
+    };
+    // SAFETY: the caller passes null or a structure.
+    if let (Ok(former), Some(old)) = (&former, unsafe { old.as_mut() }) {
+        (old.handler, old.mask[0]) = (former.handler, former.mask);
+        (old.flags, old.restorer) = (former.flags as u32, former.restorer);
     }
-    0
+    libc::status_of(former)
+}
+
+/// Sets or reads the action for any other signal. Faults stay deliverable in its handler, whatever its mask says.
+fn exchange_uncovered(signal: u32, wanted: Option<Action>) -> io::Result<Action> {
+    let mut former = match wanted {
+        Some(wanted) if wanted.has(SA_RESTORER) => wanted.install(signal),
+        Some(wanted) => {
+            let restorer = HOLDS_FAULTS | (wanted.mask & FAULTS) as usize;
+            Action { restorer, mask: wanted.mask & !FAULTS, ..wanted }.install(signal)
+        }
+        None => Action::of(signal),
+    }?;
+    if former.restorer & !(FAULTS as usize) == HOLDS_FAULTS {
+        former.mask |= core::mem::take(&mut former.restorer) as u64 & FAULTS;
+    }
+    Ok(former)
 }
 
 #[unsafe(no_mangle)]
@@ -61,36 +78,38 @@ unsafe extern "C" fn __sigaction(signal: c_int, new: *const LibcAction, old: *mu
 ///
 /// # Safety
 /// The arguments suit it. It may take fewer.
-pub unsafe fn call(function: &libc::Function, first: c_int, second: usize, third: usize) -> isize {
+pub unsafe fn call(function: &Function, first: c_int, second: usize, third: usize) -> isize {
     // SAFETY: passed on from the caller; all three travel in registers.
     let function = unsafe { function.get::<extern "C" fn(c_int, usize, usize) -> isize>() };
     function.map_or(-1, |function| function(first, second, third))
 }
 
-/// Lets libc's own function see and change the program's disposition, so that all its quirks stay as they are.
+/// Lets libc's own function see and change the program's disposition and mask, so that all its quirks stay as they are.
 ///
 /// # Safety
 /// As for [`call`].
 #[inline(never)]
-unsafe fn call_exposed(signal: c_int, second: usize, third: usize, function: &libc::Function) -> isize {
+unsafe fn call_exposed(signal: c_int, second: usize, third: usize, function: &Function) -> isize {
     sys::HAS_HANDLERS.store(true, SeqCst);
-    let is_ours = signal == SIGSEGV as c_int && is_catching();
-    if is_ours {
-        signals::cover().lift();
+    let cover = signals::cover(signal as u32);
+    if let Some(cover) = cover {
+        cover.lift();
+        mask::expose();
     }
     // SAFETY: passed on from the caller.
     let result = unsafe { call(function, signal, second, third) };
-    if is_ours {
-        let _ = signals::cover().set(signals::cover().get());
+    if let Some(cover) = cover {
+        let _ = cover.set(cover.get());
+        mask::adopt();
     }
     result
 }
 
-/// Inside libc these reach `sigaction` directly, past our substitute.
+/// Inside libc these reach `sigaction` and `sigprocmask` directly, past our substitutes.
 macro_rules! older_interfaces {
     ($($libc_name:literal: $($name:ident)+;)*) => {$(
         const _: () = {
-            static LIBC: libc::Function = libc::Function::new($libc_name);
+            static LIBC: Function = Function::new($libc_name);
             $(
                 #[unsafe(no_mangle)]
                 unsafe extern "C" fn $name(signal: c_int, second: usize, third: usize) -> isize {
@@ -106,25 +125,17 @@ older_interfaces! {
     c"signal": signal bsd_signal ssignal;
     c"sysv_signal": sysv_signal __sysv_signal;
     c"sigset": sigset;
+    c"sighold": sighold;
+    c"sigrelse": sigrelse;
     c"sigignore": sigignore;
     c"siginterrupt": siginterrupt;
 }
 
-/// Remembers the stack: asking the kernel would cost every `longjmp` a system call, and `SS_AUTODISARM` hides it.
 #[unsafe(no_mangle)]
 unsafe extern "C" fn sigaltstack(new: *const stack_t, old: *mut stack_t) -> c_int {
-    // SAFETY: the arguments are the program's. `new` is read before the kernel writes `old`, which may be the same.
-    let (wanted, result) = unsafe {
-        let wanted = sys::is_readable(Pointer::of(new)).then(|| new.read());
-        (wanted, sys::syscall(__NR_sigaltstack, [new as usize, old as usize]))
-    };
-    if let Err(error) = result {
-        libc::set_errno(error);
-        return -1;
+    if !new.is_null() && !sys::is_readable(Pointer::of(new)) {
+        return libc::status_of::<()>(Err(Errno::FAULT));
     }
-    if let Some(wanted) = wanted {
-        let size = if wanted.ss_flags as u32 & SS_DISABLE == 0 { wanted.ss_size as usize } else { 0 };
-        stack::LOCAL.current().alternate.set(Stack { low: Pointer::of(wanted.ss_sp), size });
-    }
-    0
+    // SAFETY: the arguments are the program's. `new` is copied before `old`, which may be the same, is written.
+    libc::status_of(unsafe { reserve::exchange(new.as_ref().copied(), old) })
 }

@@ -1,25 +1,27 @@
-//! A new program inherits an ignored or blocked `SIGSEGV`, so the kernel must know of either before one starts.
+//! A new program inherits the faults that are ignored or blocked, so the kernel must know of them before one starts.
 //!
 //! After an `exec` that fails, tag faults go unreported until the program sets the disposition or the mask again.
 
 use crate::base::intercept::original;
-use crate::base::{libc, sys};
-use crate::signals::{cover, is_catching, mask};
+use crate::base::libc;
+use crate::signals::{covers, mask};
 use core::mem::transmute;
-use linux_raw_sys::general::{SIG_BLOCK, SIG_SETMASK};
 use memtag_mte::Address;
 
+/// Whether the kernel has the program's own view of its signals.
+fn is_exposed() -> bool {
+    !mask::may_be_disguised() && !covers().any(|cover| cover.get().is_ignore())
+}
+
 fn prepare(function: &libc::Function) -> Address {
-    if is_catching() {
-        if cover().get().is_ignore() {
-            cover().lift();
-        }
-        mask::expose();
+    for cover in covers().filter(|cover| cover.get().is_ignore()) {
+        cover.lift();
     }
+    mask::expose();
     original(function)
 }
 
-/// Calls a libc `function` that starts a child and returns, and then takes the signal back.
+/// Calls a libc `function` that starts a child and returns, and then takes the signals back.
 #[inline(never)]
 extern "C" fn prepare_and_call(
     a: usize,
@@ -30,8 +32,7 @@ extern "C" fn prepare_and_call(
     f: usize,
     function: &libc::Function,
 ) -> usize {
-    let mask = sys::change_mask(SIG_BLOCK, 0);
-    let has_work = is_catching() && (mask::apparent(mask) != mask || cover().get().is_ignore());
+    let has_work = !is_exposed();
     // SAFETY: each of these takes six words at most.
     let function: extern "C" fn(usize, usize, usize, usize, usize, usize) -> usize =
         unsafe { transmute(prepare(function)) };
@@ -40,10 +41,9 @@ extern "C" fn prepare_and_call(
         return function(a, b, c, d, e, f);
     }
     let result = function(a, b, c, d, e, f);
-    sys::change_mask(SIG_SETMASK, mask);
-    let action = cover().get();
-    if action.is_ignore() {
-        let _ = cover().set(action);
+    mask::adopt();
+    for cover in covers().filter(|cover| cover.get().is_ignore()) {
+        let _ = cover.set(cover.get());
     }
     result
 }

@@ -57,7 +57,7 @@ jumps! {
 }
 
 intercept! {
-    /// Wipes and records the new stack, which an abandoned coroutine may have used.
+    /// Readies and records the new stack, which an abandoned coroutine may have used.
     #[unsafe(no_mangle)]
     fn makecontext(arguments) {
         static ORIGINAL: Function = Function::new(c"makecontext");
@@ -68,7 +68,7 @@ intercept! {
             // A coroutine may remake its own context, and its frames are live until it leaves.
             if !stack.holds(here().sp) {
                 // SAFETY: the program gives this memory up to be a stack, and is not running on it.
-                unsafe { stack.without_guard().wipe() };
+                unsafe { stack.take_over() };
             }
             coroutines::add(stack);
             if thread::current().stack.holds(stack.low) {
@@ -88,6 +88,7 @@ unsafe extern "C" fn run_coroutine() {
     naked_asm!(
         ".cfi_startproc",
         ".cfi_undefined x30",
+        "bti c",
         "mov x24, x30",
         "blr x23",
         "cbz x19, 2f",

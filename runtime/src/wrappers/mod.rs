@@ -10,5 +10,7 @@ mod pages;
 mod dispositions;
 mod masks;
 mod exec;
+mod threads;
+mod clock;
 mod jumps;
 mod vfork;

@@ -2,14 +2,13 @@
 
 use crate::base::intercept::original;
 use crate::base::libc::{self, Function};
-use crate::base::settings::page_size;
 use crate::base::{sys, thread};
-use crate::stack::cleaner::{CLEANER, clear};
+use crate::stack::cleaner::{CLEANER, clear, clear_resident};
 use crate::stack::transfer::here;
 use crate::stack::{LOCAL, coroutines};
 use core::arch::naked_asm;
 use core::ffi::c_int;
-use linux_raw_sys::general::{__NR_clone, __NR_mincore, CLONE_VFORK, CLONE_VM, SIG_BLOCK, SIG_SETMASK, SIGCHLD};
+use linux_raw_sys::general::{__NR_clone, CLONE_VFORK, CLONE_VM, SIG_BLOCK, SIG_SETMASK, SIGCHLD};
 use memtag_mte::{Address, Mte, Pointer};
 use rustix::io::Errno;
 
@@ -29,7 +28,7 @@ intercept! {
 #[unsafe(no_mangle)]
 #[unsafe(naked)]
 unsafe extern "C" fn __vfork() {
-    naked_asm!("b {}", sym vfork)
+    naked_asm!("bti c", "b {}", sym vfork)
 }
 
 /// Keeps all that it needs in registers, since the child overwrites the stack. Even [`resume`]'s own frame may land on
@@ -37,6 +36,7 @@ unsafe extern "C" fn __vfork() {
 #[unsafe(naked)]
 unsafe extern "C" fn clone_and_clean(signal_mask: u64) -> c_int {
     naked_asm!(
+        "bti c",
         "mov x9, x0",
         "mov x10, x30",
         "mov x0, {flags}",
@@ -68,30 +68,15 @@ extern "C" fn resume(result: isize, signal_mask: u64, sp: Pointer) -> c_int {
     result.max(-1) as c_int
 }
 
-/// Clears this stack from `top` downwards. How deep the child went is unknown, but it touched every page
-/// that it tagged, so the pages that are not resident can be spared.
+/// Clears this stack from `top` downwards. How deep the child went is unknown.
 fn clear_below(mte: Mte, top: Pointer) {
     /// More stack than the functions called from here need.
-    const OWN_CALLS: usize = 512;
+    const OWN_CALLS: usize = 1024;
     let stacks = [Some(LOCAL.current().alternate.get()), coroutines::stack_at(top), Some(thread::current().stack)];
     let Some(stack) = stacks.into_iter().flatten().find(|stack| stack.holds(top)) else { return };
-    let page_size = page_size();
     // The kernel checks tags even while we do not, so our own frames come before any system call.
     // SAFETY: the only live frames in this range are ours, which have no tags.
     unsafe { clear(mte, (here().sp.address() - OWN_CALLS).max(stack.range().start), top) };
-    let low = stack.without_guard().range().start;
-    let mut resident = [0u8; 256];
-    for start in (low.align_down(page_size).get()..top.address().get()).step_by(resident.len() * page_size) {
-        let length = (top.address().get() - start).min(resident.len() * page_size);
-        // SAFETY: the vector has a byte for each page asked about.
-        if unsafe { sys::syscall(__NR_mincore, [start, length, resident.as_mut_ptr() as usize]) }.is_err() {
-            continue;
-        }
-        for (page, _) in
-            (start..start + length).step_by(page_size).map(Address::new).zip(resident).filter(|(_, is)| is & 1 != 0)
-        {
-            // SAFETY: the only live frames in this range are ours, which have no tags.
-            unsafe { clear(mte, page.max(low), (page + page_size).min(top.address()).with_tag(top.tag())) };
-        }
-    }
+    // SAFETY: as above.
+    unsafe { clear_resident(mte, stack.without_guard().range().start, top) };
 }
