@@ -63,8 +63,9 @@ static void each_way_back(void) {
     if (!sigsetjmp(target, 1)) sigprocmask(SIG_BLOCK, &all, NULL), show("all"), siglongjmp(target, 1);
     fault(), raise(SIGUSR1);
     sigprocmask(SIG_BLOCK, &all, &before), syscall(SYS_rt_sigprocmask, SIG_SETMASK, &most, NULL, 8), fault();
-    sigprocmask(SIG_BLOCK, &all, NULL), raise(SIGUSR1), sigdelset(&most, SIGUSR1), sigsuspend(&most), show("woken");
-    sigprocmask(SIG_SETMASK, &before, NULL), sighold(SIGSEGV), show("held"), sigrelse(SIGSEGV), fault();
+    sigprocmask(SIG_BLOCK, &all, NULL), raise(SIGUSR1), sigdelset(&most, SIGUSR1), sigsuspend(&most);
+    sigprocmask(SIG_SETMASK, &before, &all), CHECK(sigismember(&all, SIGSEGV));
+    sighold(SIGSEGV), show("held"), sigrelse(SIGSEGV), fault();
     // A handler's return takes one fault out of the mask, and leaves others in.
     sigaddset(&most, SIGBUS), sigaddset(&most, SIGFPE), sigprocmask(SIG_SETMASK, &most, NULL), fault(), fault(), show("end");
 }
