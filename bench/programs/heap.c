@@ -42,6 +42,13 @@ static void churn_among_4096(long times) {
 
 static void churn(void) { churn_among_4096(count); }
 
+// The same from under this many more frames.
+__attribute__((noinline)) static void churn_under(int frames) {
+    if (frames > 1) churn_under(frames - 1); else churn_among_4096(count);
+    __asm__ volatile("" : : : "memory");
+}
+static void deep_churn(void) { churn_under(16); }
+
 // Grows one block by SIZE bytes at a time, and fills each new part.
 static void grow(void) {
     char *block = NULL;
@@ -60,6 +67,11 @@ static void fill(void) {
 // The same, using only the first byte.
 static void sparse(void) {
     for (long round = 0; round < count; round++) free(touched(malloc(size)));
+}
+
+// Allocates a block of whole pages, writes one byte and frees it.
+static void pages(void) {
+    for (long round = 0; round < count; round++) free(touched(aligned_alloc(4096, size)));
 }
 
 static void hold(void) {
@@ -127,7 +139,7 @@ static void watch_threads(void) { watch(start_threads); }
 int main(int words, char **arguments) {
     static const struct { const char *name; void (*run)(void); } works[] = {
         {"churn", churn}, {"grow", grow}, {"fill", fill}, {"sparse", sparse}, {"hold", hold}, {"hand-over", hand_over},
-        {"watch-churn", watch_churn}, {"watch-threads", watch_threads},
+        {"deep-churn", deep_churn}, {"pages", pages}, {"watch-churn", watch_churn}, {"watch-threads", watch_threads},
     };
 #ifdef TURN_ON_MTE
     // Scudo leaves this to Android's libc.

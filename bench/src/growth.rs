@@ -25,7 +25,7 @@ pub fn measure(guest: &mut Guest, choice: &Choice) -> Result<()> {
         Table::new("Instructions", &["ld-memtag", "ten times as many", "Ratio", "glibc", "ten times as many", "Ratio"]);
     for (name, amount, measure) in rows.into_iter().filter(|(name, ..)| choice.wants(name)) {
         let mut cells = Vec::new();
-        for peer in [Peer::OursFullyTagged, Peer::Glibc] {
+        for peer in [Peer::RebuiltUntraced, Peer::Glibc] {
             let (few, many) = (measure(guest, peer, amount)?, measure(guest, peer, amount * 10)?);
             cells.extend([count(few), count(many), format!("{:.1}", many / few)]);
         }

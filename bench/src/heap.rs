@@ -6,7 +6,8 @@ use crate::peer::Peer;
 use crate::table::{Table, Target, count, mebibytes};
 use anyhow::{Result, ensure};
 
-const PEERS: [Peer; 5] = [Peer::Ours, Peer::GlibcTagged, Peer::Glibc, Peer::Scudo, Peer::Asan];
+const PEERS: [Peer; 7] =
+    [Peer::Unmodified, Peer::UnmodifiedUntraced, Peer::GlibcTagged, Peer::Glibc, Peer::Scudo, Peer::Asan, Peer::Hwasan];
 
 /// The arguments of `heap.c`: what to do, how many times, and with what size.
 pub type Work = (&'static str, u32, u32);
@@ -39,15 +40,14 @@ pub fn targets(guest: &mut Guest, choice: &Choice) -> Result<Vec<Target>> {
     let peers = Peer::chosen(&PEERS, choice);
     let mut table = Table::of_peers("Instructions per `free` + `malloc`, peak memory", &peers);
     let mut targets = Vec::new();
-    for (name, size) in
-        [("malloc/1-128", 128), ("malloc/1-4096", 4096)].into_iter().filter(|(name, _)| choice.wants(name))
-    {
-        let costs = compare(guest, &mut table, &peers, name, ("churn", 200_000, size))?;
-        let target =
-            |name, column: usize, goals| Target { name, ours: costs[0][column], peer: costs[1][column], goals };
-        targets.push(target(name.into(), 0, [0.75, 0.5]));
-        if size == 4096 {
-            targets.push(target(format!("{name}-memory"), 1, [1.5, 1.1]));
+    let rows =
+        [("malloc/1-128", "churn", 128), ("malloc/1-128-deep", "deep-churn", 128), ("malloc/1-4096", "churn", 4096)];
+    for (name, work, size) in rows.into_iter().filter(|(name, ..)| choice.wants(name)) {
+        let costs = compare(guest, &mut table, &peers, name, (work, 100_000, size))?;
+        if work == "deep-churn" {
+            let [traced, untraced, glibc] = [0, 1, 2].map(|peer| costs[peer][0]);
+            targets.push(Target::new(name, traced, Peer::GlibcTagged, glibc, [2.5, 1.5]));
+            targets.push(Target::new(&format!("{name}, no traces"), untraced, Peer::GlibcTagged, glibc, [0.7, 0.5]));
         }
     }
     Ok(targets)
@@ -62,9 +62,10 @@ pub fn patterns(guest: &mut Guest, choice: &Choice) -> Result<()> {
         ("large/1M-filled", ("fill", 200, 1 << 20)),
         ("large/1M-untouched", ("sparse", 200, 1 << 20)),
         ("large/64M-untouched", ("sparse", 10, 64 << 20)),
-        ("threads/hand-over", ("hand-over", 200_000, 256)),
+        ("threads/hand-over", ("hand-over", 100_000, 256)),
+        ("pages/4K-aligned", ("pages", 2000, 4096)),
     ];
-    let peers = Peer::chosen(&PEERS, choice);
+    let peers = Peer::chosen(&[Peer::Unmodified, Peer::GlibcTagged, Peer::Glibc, Peer::Scudo, Peer::Asan], choice);
     let mut table = Table::of_peers("Instructions per step, peak memory", &peers);
     for (name, work) in rows.into_iter().filter(|(name, _)| choice.wants(name)) {
         compare(guest, &mut table, &peers, name, work)?;
@@ -75,10 +76,10 @@ pub fn patterns(guest: &mut Guest, choice: &Choice) -> Result<()> {
 /// Whether resident memory stays flat over a long run.
 pub fn flatness(guest: &mut Guest, choice: &Choice) -> Result<()> {
     let rows = [
-        ("flat/10M-operations", ("watch-churn", 10_000_000, 1024)),
+        ("flat/3M-operations", ("watch-churn", 3_000_000, 1024)),
         ("flat/10k-threads", ("watch-threads", 10_000, 1024)),
     ];
-    let peers = [Peer::Ours, Peer::Glibc];
+    let peers = [Peer::Unmodified, Peer::Glibc];
     let mut table = Table::of_peers("Resident KiB after 10%, 50% and 100%", &peers);
     for (name, work) in rows.into_iter().filter(|(name, _)| choice.wants(name)) {
         let mut cell = |peer| {

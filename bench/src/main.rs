@@ -1,11 +1,14 @@
-//! `make bench`: ld-memtag and its peers, side by side in one boot of a real kernel. Prints Markdown tables.
+//! `make bench`: ld-memtag and its peers, side by side in one boot of a real kernel and under qemu-aarch64.
+//! It prints Markdown tables.
 //!
-//! Arguments choose the rows whose names contain one of them. `--quick` leaves out Scudo and AddressSanitizer.
+//! Arguments choose the rows whose names contain one of them. `--quick` leaves out Scudo and the sanitizers.
 
+mod emulator;
 mod growth;
 mod guest;
 mod heap;
 mod peer;
+mod programs;
 mod real_programs;
 mod start_up;
 mod table;
@@ -13,6 +16,7 @@ mod table;
 use anyhow::{Result, bail, ensure};
 use guest::Guest;
 use std::cell::Cell;
+use table::Target;
 
 /// What the command line asks for.
 struct Choice {
@@ -35,15 +39,21 @@ fn main() -> Result<()> {
         bail!("usage: memtag-bench [--quick] [PART OF A ROW'S NAME]...");
     }
     let choice = Choice { parts, quick: !flags.is_empty(), matched: Cell::new(false) };
-    let guest = &mut Guest::boot()?;
-
-    let mut targets = start_up::targets(guest, &choice)?;
-    targets.extend(heap::targets(guest, &choice)?);
-    real_programs::measure(guest, &choice)?;
-    heap::patterns(guest, &choice)?;
-    heap::flatness(guest, &choice)?;
-    growth::measure(guest, &choice)?;
+    let mut targets = count_instructions(&mut Guest::boot()?, &choice)?;
+    targets.extend(emulator::targets(&choice)?);
+    real_programs::code_sizes(&choice)?;
+    start_up::size(&choice)?;
     table::print_targets(&targets);
     ensure!(choice.matched.get(), "no row's name contains any of {:?}", choice.parts);
     Ok(())
+}
+
+fn count_instructions(guest: &mut Guest, choice: &Choice) -> Result<Vec<Target>> {
+    let mut targets = real_programs::targets(guest, choice)?;
+    targets.extend(start_up::targets(guest, choice)?);
+    targets.extend(heap::targets(guest, choice)?);
+    heap::patterns(guest, choice)?;
+    heap::flatness(guest, choice)?;
+    growth::measure(guest, choice)?;
+    Ok(targets)
 }

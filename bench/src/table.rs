@@ -27,19 +27,27 @@ impl Table {
 
 /// A ratio of ours to a peer's, and what it should be.
 pub struct Target {
-    pub name: String,
-    pub ours: f64,
-    pub peer: f64,
+    name: String,
+    ours: f64,
+    peer: Peer,
+    theirs: f64,
     /// The ratio that must be reached, and the one to aim for.
-    pub goals: [f64; 2],
+    goals: [f64; 2],
+}
+
+impl Target {
+    pub fn new(name: &str, ours: f64, peer: Peer, theirs: f64, goals: [f64; 2]) -> Self {
+        Self { name: name.into(), ours, peer, theirs, goals }
+    }
 }
 
 pub fn print_targets(targets: &[Target]) {
-    let mut table = Table::new("Target", &["ld-memtag", "glibc", "Ratio", "Reach", "Aim"]);
-    for Target { name, ours, peer, goals } in targets {
-        let ratio = ours / peer;
+    let mut table = Table::new("Target", &["ld-memtag", "Peer", "Ratio", "Must reach", "Aim"]);
+    for Target { name, ours, peer, theirs, goals } in targets {
+        let ratio = ours / theirs;
         let [reach, aim] = goals.map(|goal| format!("{goal:.2}, {}", if ratio <= goal { "met" } else { "missed" }));
-        table.row(name, &[count(*ours), count(*peer), format!("**{ratio:.2}**"), reach, aim]);
+        let theirs = format!("{} ({})", count(*theirs), peer.name());
+        table.row(name, &[count(*ours), theirs, format!("**{ratio:.2}**"), reach, aim]);
     }
 }
 
