@@ -11,6 +11,9 @@ const OLD_HEADER_SIZE: usize = 16;
 const OLD_ENTRY_SIZE: usize = 12;
 const HEADER_SIZE: usize = 48;
 const ENTRY_SIZE: usize = 24;
+/// The header's field that leads to further sections, and the kind of one.
+const SECTIONS: usize = 32;
+const SUBFOLDER_NAMES: u32 = 1;
 // The fields of an entry.
 const FLAGS: usize = 0;
 const NAME: usize = 4;
@@ -18,6 +21,8 @@ const PATH: usize = 8;
 const CAPABILITIES: usize = 16;
 /// An entry's flags: an ELF library for glibc, on 64-bit Arm.
 const AARCH64_LIBRARY: u32 = 0x0a03;
+/// In an entry's capabilities: the low bits are the number of a subfolder of `glibc-hwcaps`.
+const IN_SUBFOLDER: u64 = 1 << 62;
 
 /// A cache file.
 pub struct Cache<'a> {
@@ -37,16 +42,28 @@ impl<'a> Cache<'a> {
         Some(Self { entries: file.get(HEADER_SIZE..)?.as_chunks().0.get(..count)?, strings: Strings(file) })
     }
 
-    /// The path of the AArch64 library called `name`.
-    pub fn find(&self, name: &[u8]) -> Option<&'a CStr> {
+    /// The path of the AArch64 library called `name`: the plain one, or that in a subfolder of `glibc-hwcaps`.
+    pub fn find(&self, name: &[u8], hwcap: Option<&[u8]>) -> Option<&'a CStr> {
+        let capabilities = hwcap.map_or(Some(0), |hwcap| Some(IN_SUBFOLDER | self.subfolder_number(hwcap)?))?;
         let key = |entry: &[u8]| self.strings.0.get(u32_at(entry, NAME)? as usize..);
         let order = |entry: &[u8]| compare(key(entry).unwrap_or_default(), name);
         let first = self.entries.partition_point(|entry| order(entry).is_gt());
         let mut named = self.entries[first..].iter().map(|entry| &entry[..]).take_while(|entry| order(entry).is_eq());
-        // An entry with hardware capabilities is a variant for particular CPUs; the plain one follows it.
-        let plain = named
-            .find(|entry| u32_at(entry, FLAGS) == Some(AARCH64_LIBRARY) && u64_at(entry, CAPABILITIES) == Some(0))?;
-        self.strings.get(u32_at(plain, PATH)?.into()).ok()
+        let found = named.find(|entry| {
+            u32_at(entry, FLAGS) == Some(AARCH64_LIBRARY) && u64_at(entry, CAPABILITIES) == Some(capabilities)
+        })?;
+        self.strings.get(u32_at(found, PATH)?.into()).ok()
+    }
+
+    /// The place of a subfolder's name in the section that lists them.
+    fn subfolder_number(&self, name: &[u8]) -> Option<u64> {
+        let file = self.strings.0;
+        // The table of sections is a magic number and a count, then for each its kind, flags, offset and size.
+        let table = u32_at(file, SECTIONS)? as usize;
+        let sections = file.get(table + 8..)?.as_chunks::<16>().0.get(..u32_at(file, table + 4)? as usize)?;
+        let section = sections.iter().find(|section| u32_at(&section[..], 0) == Some(SUBFOLDER_NAMES))?;
+        let names = file.get(u32_at(section, 8)? as usize..)?.get(..u32_at(section, 12)? as usize)?.as_chunks().0;
+        Some(names.iter().position(|&offset| self.strings.holds(u32::from_le_bytes(offset), name))? as u64)
     }
 }
 

@@ -48,7 +48,7 @@ fn it_finds_just_what_is_listed() {
         let (libraries, file) = any_cache(random);
         let cache = Cache::parse(&file).unwrap();
         for library in (0..20).map(|_| any_library(random)) {
-            let found = cache.find(name(library).as_bytes()).map(|path| path.to_string_lossy().into_owned());
+            let found = cache.find(name(library).as_bytes(), None).map(|path| path.to_string_lossy().into_owned());
             assert_eq!(found, libraries.contains(&library).then(|| format!("/lib/{}", name(library))));
         }
     });
@@ -63,7 +63,7 @@ fn a_damaged_one_gives_only_its_own_strings() {
             file[place] = random.u8(..);
         }
         file.truncate(random.usize(..2 * file.len()));
-        for path in libraries.iter().filter_map(|&library| Cache::parse(&file)?.find(name(library).as_bytes())) {
+        for path in libraries.iter().filter_map(|&library| Cache::parse(&file)?.find(name(library).as_bytes(), None)) {
             assert!(file.as_ptr_range().contains(&path.as_ptr().cast()));
         }
     });

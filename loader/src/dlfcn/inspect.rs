@@ -80,6 +80,7 @@ pub unsafe fn describe_object(object: Loaded, request: c_int, result: Pointer) -
     const RTLD_DI_TLS_MODID: c_int = 9;
     const RTLD_DI_TLS_DATA: c_int = 10;
     const RTLD_DI_PHDR: c_int = 11;
+    const RTLD_DI_ORIGIN_PATH: c_int = 12;
     let word = result.as_ptr::<usize>();
     // SAFETY: the caller vouches for `result`.
     unsafe {
@@ -88,6 +89,7 @@ pub unsafe fn describe_object(object: Loaded, request: c_int, result: Pointer) -
             RTLD_DI_LINKMAP => *word = Pointer::of(object).get(),
             RTLD_DI_SERINFO | RTLD_DI_SERINFOSIZE => list_folders(object, result.as_ptr(), request == RTLD_DI_SERINFO),
             RTLD_DI_ORIGIN => _ = put_string(result.as_ptr(), object.origin.folder()),
+            RTLD_DI_ORIGIN_PATH => *word = object.origin.c_string().as_ptr() as usize,
             RTLD_DI_TLS_MODID => *word = object.tls.as_ref().map_or(0, |module| module.id),
             RTLD_DI_TLS_DATA => *word = object.tls.as_ref().map_or(Pointer::NULL, tls::Module::block).get(),
             RTLD_DI_PHDR => {

@@ -1,13 +1,13 @@
 //! An object's segments in memory, whether we or the kernel put them there.
 
 use super::pages::{Pages, protect};
-use crate::base::error::{Attempt, InFile, Result};
+use crate::base::error::{InFile, Result};
 use crate::process::{auxiliary, page_size};
 use alloc::vec::Vec;
 use core::ffi::CStr;
 use core::ops::Range;
 use goblin::elf::header::header64::SIZEOF_EHDR;
-use goblin::elf::program_header::{PF_R, PF_W, PF_X, PT_GNU_PROPERTY, PT_GNU_RELRO, PT_PHDR};
+use goblin::elf::program_header::{PF_R, PF_W, PF_X, PT_GNU_PROPERTY, PT_GNU_RELRO, PT_GNU_STACK, PT_PHDR};
 use linux_raw_sys::auxvec::{AT_HWCAP2, AT_PHDR, AT_PHNUM};
 use memtag_elf::{Header, Image, ProgramHeader, Segments, Vaddr, extent};
 use memtag_mte::Address;
@@ -73,7 +73,8 @@ impl Mapping {
         let note = segments.find(PT_GNU_PROPERTY).and_then(|note| mapping.array(Vaddr(note.p_vaddr), note.p_memsz));
         mapping.has_bti = cpu_has_bti() && note.is_some_and(memtag_elf::has_bti);
         if mapping.has_bti {
-            mapping.protect_code().or_cannot("protect its code", &name)?;
+            // A sandbox such as systemd's MemoryDenyWriteExecute forbids this. The code then runs unguarded.
+            mapping.has_bti = mapping.protect_code().is_ok();
         }
         Ok(mapping)
     }
@@ -124,6 +125,10 @@ impl Mapping {
     /// Whether `size` bytes from `start` lie in a writable segment.
     pub fn is_data(&self, start: Vaddr, size: usize) -> bool {
         self.segments.holding(start, size as u64, PF_W).is_some()
+    }
+
+    pub fn wants_executable_stack(&self) -> bool {
+        self.segments.all().iter().any(|header| header.p_type == PT_GNU_STACK && header.p_flags & PF_X != 0)
     }
 
     /// The pages that a segment touches.

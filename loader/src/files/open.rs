@@ -97,7 +97,7 @@ impl ElfFile {
     }
 
     fn read_segment(&self, kind: u32, what: &str) -> Result<Vec<u8>> {
-        let segment = self.program_headers.iter().find(|segment| segment.p_type == kind);
+        let segment = self.program_headers.iter().find(|segment| segment.p_type == kind && segment.p_filesz != 0);
         segment.map_or(Ok(Vec::new()), |segment| self.read(segment.p_offset, segment.p_filesz.min(4096), what))
     }
 

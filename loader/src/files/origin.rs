@@ -2,8 +2,9 @@
 
 use crate::base::text;
 use crate::process::{self, auxiliary_string};
-use alloc::vec::Vec;
+use alloc::{ffi::CString, vec::Vec};
 use core::cell::OnceCell;
+use core::ffi::CStr;
 use core::mem::MaybeUninit;
 use linux_raw_sys::auxvec::{AT_EXECFN, AT_PLATFORM};
 use linux_raw_sys::general::__NR_getcwd;
@@ -18,7 +19,7 @@ pub type Folders = Vec<Vec<u8>>;
 
 /// The folder that an object was loaded from.
 pub struct Origin {
-    folder: OnceCell<Vec<u8>>,
+    folder: OnceCell<CString>,
     /// A privileged program can be hard-linked into any folder, so its origin proves nothing.
     trusted: bool,
 }
@@ -36,6 +37,11 @@ impl Origin {
 
     /// An absolute path, or empty if it is unknown.
     pub fn folder(&self) -> &[u8] {
+        self.c_string().to_bytes()
+    }
+
+    /// The same, for C.
+    pub fn c_string(&self) -> &CStr {
         self.folder.get_or_init(|| {
             let mut buffer = [MaybeUninit::uninit(); PATH_MAX];
             match fs::readlinkat_raw(CWD, c"/proc/self/exe", &mut buffer) {
@@ -112,12 +118,12 @@ fn after_token<'a>(text: &'a [u8], name: &[u8]) -> Option<&'a [u8]> {
     }
 }
 
-fn absolute_folder(path: &[u8]) -> Vec<u8> {
+fn absolute_folder(path: &[u8]) -> CString {
     let Some(mut folder) = (if path.starts_with(b"/") { Some(path.into()) } else { from_working_folder(path) }) else {
-        return Vec::new();
+        return CString::default();
     };
     folder.truncate(folder.iter().rposition(|&byte| byte == b'/').unwrap_or(0).max(1));
-    folder
+    text::c_string(folder)
 }
 
 /// Not inlined, so that its buffer costs a page of stack only when it is needed.

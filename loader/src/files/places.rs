@@ -21,6 +21,7 @@ struct Settings {
     program_rpath: Folders,
     inhibit_rpath: Option<&'static [u8]>,
     inhibit_cache: bool,
+    hwcaps: Vec<&'static [u8]>,
 }
 
 static SETTINGS: OnceLock<Settings> = OnceLock::new();
@@ -37,8 +38,14 @@ pub fn configure(config: &Config, path: &CStr, origin: &Origin, paths: &mut Sear
         program_rpath: paths.rpath.clone(),
         inhibit_rpath: config.inhibit_rpath,
         inhibit_cache: config.inhibit_cache,
+        hwcaps: config.hwcaps.clone(),
     });
     Ok(())
+}
+
+/// The subfolders of `glibc-hwcaps` that are tried in each folder before the folder itself, the best first.
+pub fn hwcaps() -> &'static [&'static [u8]] {
+    SETTINGS.get().map_or(&[], |settings| &settings.hwcaps)
 }
 
 /// Whether `--inhibit-rpath` lists `path`.

@@ -1,7 +1,7 @@
 //! Finds a library's file by its name.
 
 use super::open::{self, ElfFile, Unsuitable};
-use super::places::{Place, SearchPaths};
+use super::places::{self, Place, SearchPaths};
 use crate::base::error::{Error, Result};
 use crate::base::text;
 use alloc::vec::Vec;
@@ -24,27 +24,31 @@ impl Search {
         let places = paths.places();
         let mut passed_over = None;
         for &place in &places {
-            let path = match place {
-                Place::Folder(b"") => name.into(),
-                Place::Folder(folder) => text![folder, "/", name],
-                Place::Cache => match self.cached(name) {
-                    Some(path) if paths.allows_cached(path) => path.into(),
-                    _ => continue,
-                },
-            };
-            log!(Libs, "  trying file=", path);
-            match ElfFile::try_open(text::c_string(path))? {
-                Ok(file) => return Ok(file),
-                Err(Unsuitable::Unopened(Errno::NOENT | Errno::NOTDIR)) => {}
-                Err(why) => passed_over = passed_over.or(Some(why)),
+            for hwcap in places::hwcaps().iter().copied().map(Some).chain([None]) {
+                let Some(path) = self.candidate(name, place, hwcap, paths) else { continue };
+                log!(Libs, "  trying file=", path);
+                match ElfFile::try_open(text::c_string(path))? {
+                    Ok(file) => return Ok(file),
+                    Err(Unsuitable::Unopened(Errno::NOENT | Errno::NOTDIR)) => {}
+                    Err(why) => passed_over = passed_over.or(Some(why)),
+                }
             }
         }
         Err(not_found(name, needer, &places, passed_over))
     }
 
-    fn cached(&self, name: &[u8]) -> Option<&[u8]> {
-        let cache = Cache::parse(self.cache.get_or_init(|| map_file(c"/etc/ld.so.cache")))?;
-        cache.find(name).map(CStr::to_bytes)
+    /// The path to try in one place, for one subfolder of `glibc-hwcaps` or for none.
+    fn candidate(&self, name: &[u8], place: Place, hwcap: Option<&[u8]>, paths: &SearchPaths) -> Option<Vec<u8>> {
+        match (place, hwcap) {
+            (Place::Folder(b""), None) => Some(name.into()),
+            (Place::Folder(folder), None) => Some(text![folder, "/", name]),
+            (Place::Folder(_), Some(hwcap)) => Some(text![place.name(), "/glibc-hwcaps/", hwcap, "/", name]),
+            (Place::Cache, _) => {
+                let cache = Cache::parse(self.cache.get_or_init(|| map_file(c"/etc/ld.so.cache")))?;
+                let path = cache.find(name, hwcap)?.to_bytes();
+                paths.allows_cached(path).then(|| path.into())
+            }
+        }
     }
 }
 

@@ -1,7 +1,7 @@
 //! Reads from libc's machine code which fields of the loader's structures a function uses.
 //!
 //! Such a function loads the structure's address from the GOT, then loads fields at constant offsets. So it is enough
-//! to follow five kinds of instruction through the function, in order of address.
+//! to follow six kinds of instruction through the function, in order of address.
 
 use alloc::vec::Vec;
 
@@ -71,6 +71,8 @@ pub fn uses(code: &[u32], start: u64) -> Vec<Use> {
             }
             // LDR of any integer size, with an unsigned offset
             _ if word.is(0x3fc0_0000, 0x3940_0000) => load(word.bits(10, 12) << word.bits(30, 2)),
+            // LDUR, with a signed one
+            _ if word.is(0x3fe0_0c00, 0x3840_0000) => load(word.signed(12, 9)),
             // LDP of two 64-bit registers
             _ if word.is(0xffc0_0000, 0xa940_0000) => {
                 let first = word.signed(15, 7) << 3;

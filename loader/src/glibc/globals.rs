@@ -2,7 +2,7 @@
 
 use super::callbacks;
 use super::fields::Fields;
-use super::layout::{CALLBACKS, LAYOUT, Layout};
+use super::layout::{LAYOUT, Layout};
 use super::offsets::{global, read_only};
 use super::versions::StackRights;
 use crate::memtag::policy;
@@ -20,6 +20,7 @@ use rustix::mm::ProtFlags;
 #[unsafe(no_mangle)]
 static _rtld_global: [AtomicU64; global::SIZE / 8] = [const { AtomicU64::new(0) }; _];
 #[unsafe(no_mangle)]
+#[unsafe(link_section = ".data.rel.ro.sealed")]
 static _rtld_global_ro: [AtomicU64; read_only::SIZE / 8] = [const { AtomicU64::new(0) }; _];
 
 /// Where libc is to send the program's calls of `<dlfcn.h>`.
@@ -40,8 +41,8 @@ fn read_only() -> Fields {
 
 /// Stands for a list of search folders. libc only compares such pointers, but takes null to mean a static program, and
 /// then skips checks of stdio.
-fn some_folders() -> Pointer {
-    read_only().0
+fn some_folders(layout: &Layout) -> Pointer {
+    if layout.hooks_only_if_static { Pointer::NULL } else { read_only().0 }
 }
 
 /// Fills in `_rtld_global`, but for its locks and its list of objects.
@@ -50,7 +51,7 @@ pub fn fill_global(layout: &Layout) {
     // SAFETY: the probe checked that these offsets lie inside the structure, and libc has not run yet.
     unsafe {
         fields.set(layout.namespace_count, 1usize);
-        fields.set(layout.all_folders(), some_folders());
+        fields.set(layout.all_folders(), some_folders(layout));
         // An empty circular list points at itself both ways.
         for list in [layout.used_stacks(), layout.user_stacks, layout.cached_stacks()] {
             fields.set(list, [fields.at(list); 2]);
@@ -81,20 +82,24 @@ pub fn fill_read_only(layout: &Layout, frame: Frame, area: tls::Area, dlfcn: Dlf
         // The MTE bit here makes libc choose string functions that never read past a granule.
         fields.set(layout.hwcap2, auxiliary(AT_HWCAP2));
         fields.set(layout.static_tls_size, [tls_size, area.alignment]);
-        fields.set(layout.initial_folders(), some_folders());
+        fields.set(layout.initial_folders(), some_folders(layout));
 
         fields.set(layout.vdso(), VDSO.get().copied());
         let clocks: [&[u8]; 3] = [b"__kernel_clock_gettime", b"__kernel_gettimeofday", b"__kernel_clock_getres"];
         fields.set(layout.clock_gettime, clocks.map(|name| vdso_function(name).unwrap_or_default()));
 
-        fields.set(layout.callbacks(), [callbacks::unexpected as *const (); CALLBACKS]);
+        for offset in (layout.callbacks()..layout.dlfcn_hook).step_by(8) {
+            fields.set(offset, callbacks::unexpected as *const ());
+        }
         fields.set(layout.lookup_symbol(), callbacks::find_in_vdso as *const ());
-        fields.set(layout.tls_block(), callbacks::tls_block as *const ());
+        fields.set(layout.tls_block, callbacks::tls_block as *const ());
         fields.set(layout.free_resources(), callbacks::nothing_to_free as *const ());
         if let Some(offset) = layout.is_read_only() {
             fields.set(offset, callbacks::is_read_only as *const ());
         }
-        fields.set(layout.find_object, dlfcn.find_object);
+        if let Some(offset) = layout.find_object {
+            fields.set(offset, dlfcn.find_object);
+        }
         fields.set(layout.dlfcn_hook, dlfcn.hook);
     }
 }
@@ -120,7 +125,7 @@ fn set_stack_rights(layout: &Layout, executable: bool) {
         StackRights::Protection => ((ProtFlags::READ | ProtFlags::WRITE).bits(), ProtFlags::EXEC.bits()),
     };
     // SAFETY: the probe checked the offset, and libc only reads the field.
-    unsafe { global().set(layout.stack_flags, if executable { usual | execute } else { usual }) };
+    unsafe { global().set(layout.stack_flags(), if executable { usual | execute } else { usual }) };
 }
 
 pub fn make_new_stacks_executable() {

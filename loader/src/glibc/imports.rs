@@ -13,18 +13,24 @@ use core::sync::atomic::{AtomicI32, AtomicIsize, AtomicUsize};
 use linux_raw_sys::auxvec::AT_RANDOM;
 use memtag_mte::Pointer;
 
-#[unsafe(no_mangle)]
-static __stack_chk_guard: AtomicUsize = AtomicUsize::new(0);
-#[unsafe(no_mangle)]
-pub static __pointer_chk_guard: AtomicUsize = AtomicUsize::new(0);
-#[unsafe(no_mangle)]
-static __libc_stack_end: AtomicUsize = AtomicUsize::new(0);
-#[unsafe(no_mangle)]
-static __libc_enable_secure: AtomicI32 = AtomicI32::new(0);
-#[unsafe(no_mangle)]
-static _dl_argv: AtomicUsize = AtomicUsize::new(0);
-#[unsafe(no_mangle)]
-pub static __rseq_offset: AtomicIsize = AtomicIsize::new(0);
+/// Exports variables that start-up sets, and that are read-only from then on.
+macro_rules! sealed {
+    ($($visibility:vis static $name:ident: $kind:ty;)*) => {$(
+        #[unsafe(no_mangle)]
+        #[unsafe(link_section = ".data.rel.ro.sealed")]
+        $visibility static $name: $kind = <$kind>::new(0);
+    )*};
+}
+
+sealed! {
+    static __stack_chk_guard: AtomicUsize;
+    pub static __pointer_chk_guard: AtomicUsize;
+    static __libc_stack_end: AtomicUsize;
+    static __libc_enable_secure: AtomicI32;
+    static _dl_argv: AtomicUsize;
+    pub static __rseq_offset: AtomicIsize;
+}
+
 /// 0 says that restartable sequences are off.
 #[unsafe(no_mangle)]
 static __rseq_size: u32 = 0;
@@ -41,17 +47,10 @@ pub fn fill(frame: Frame, area: tls::Area) {
     __libc_enable_secure.store(process::is_secure().into(), Relaxed);
     _dl_argv.store(frame.argv.get(), Relaxed);
     let rseq_offset = match LAYOUT.get().map(|layout| layout.version.rseq_area) {
-        Some(RseqArea::EndOfDescriptor) => thread::RSEQ_AREA,
+        Some(RseqArea::IfBackported | RseqArea::EndOfDescriptor) => thread::RSEQ_AREA,
         Some(RseqArea::StaticTls) | None => area.rseq_offset as isize,
     };
     __rseq_offset.store(rseq_offset, Relaxed);
-}
-
-/// Every tunable reads as 0, in 32 bits: ids differ between builds, so all get the same answer. libc learns of most
-/// through a callback instead, which is only for values that the user has set.
-#[unsafe(no_mangle)]
-extern "C" fn __tunable_get_val(_id: c_int, value: &mut u32) {
-    *value = 0;
 }
 
 #[unsafe(no_mangle)]
@@ -69,7 +68,7 @@ macro_rules! answers {
 }
 
 answers! {
-    // No tunable is set, there is no auditor or profiler, and `_dl_allocate_tls` has seen to a stack's rights.
+    // No tunable of the allocator is set, there is no auditor or profiler, and `_dl_allocate_tls` has seen to a stack's rights.
     __tunable_is_initialized, _dl_audit_preinit, _dl_mcount, __nptl_change_stack_perm => 0;
     // Only libc's own dlfcn functions use these.
     _dl_audit_symbind_alt, _dl_catch_exception, _dl_exception_create, _dl_fatal_printf, _dl_rtld_di_serinfo,

@@ -2,6 +2,7 @@
 //!
 //! A few are found in the loaded libc. The others have kept their distance from one of those in every known build.
 
+use super::offsets::{global, link_map};
 use super::versions::Version;
 use rustix_futex_sync::OnceLock;
 
@@ -10,15 +11,18 @@ pub static LAYOUT: OnceLock<Layout> = OnceLock::new();
 
 /// The size of the head of a doubly linked list.
 const LIST: usize = 16;
-/// How many function pointers come just before `find_object`.
-pub const CALLBACKS: usize = 9;
+/// The size of a `pthread_mutex_t`.
+pub const LOCK: usize = 48;
 
-/// Offsets, but for the version and the last field.
+/// Offsets, where a field's name does not say otherwise.
+#[derive(PartialEq)]
 pub struct Layout {
     pub version: Version,
     // In `_rtld_global`.
     pub namespace_count: usize,
-    pub stack_flags: usize,
+    /// How many objects were ever added to the lists.
+    pub load_count: usize,
+    pub tls_modules: usize,
     /// The list of threads on stacks that the program supplied.
     pub user_stacks: usize,
     // In `_rtld_global_ro`.
@@ -26,9 +30,15 @@ pub struct Layout {
     /// The first of the slots for the vDSO's functions.
     pub clock_gettime: usize,
     pub hwcap2: usize,
-    pub find_object: usize,
+    /// The callback that finds the calling thread's copy of a TLS module.
+    pub tls_block: usize,
+    pub find_object: Option<usize>,
     pub dlfcn_hook: usize,
+    /// Whether libc uses the hook only while it has no [`Self::initial_folders`], as in a static program.
+    pub hooks_only_if_static: bool,
     // In `struct link_map`.
+    /// How many dynamic entries it has a place for by their tag.
+    pub standard_tags: usize,
     pub tls_id: usize,
     /// The size of `struct pthread`.
     pub thread_size: usize,
@@ -36,32 +46,31 @@ pub struct Layout {
 
 /// In `_rtld_global`.
 impl Layout {
-    // These follow the count of namespaces.
-    const LOAD_LOCK: usize = 8;
-    pub const LIST_LOCK: usize = 56;
-    const TLS_LOCK: usize = 104;
-    pub const LOAD_COUNT: usize = 152;
-    const ALL_FOLDERS: usize = 192;
+    /// One element of the array that comes before the count.
+    pub fn namespace(&self, id: usize) -> usize {
+        self.namespace_count / global::NAMESPACES * id
+    }
+
+    /// Two or three locks lie between the two counts.
+    pub fn locks(&self) -> impl Iterator<Item = usize> {
+        (self.load_lock()..self.load_count).step_by(LOCK)
+    }
 
     pub fn load_lock(&self) -> usize {
-        self.namespace_count + Self::LOAD_LOCK
+        self.namespace_count + 8
     }
 
     pub fn list_lock(&self) -> usize {
-        self.namespace_count + Self::LIST_LOCK
-    }
-
-    pub fn tls_lock(&self) -> usize {
-        self.namespace_count + Self::TLS_LOCK
-    }
-
-    /// How many objects were ever added to the list.
-    pub fn load_count(&self) -> usize {
-        self.namespace_count + Self::LOAD_COUNT
+        self.load_lock() + LOCK
     }
 
     pub fn all_folders(&self) -> usize {
-        self.namespace_count + Self::ALL_FOLDERS
+        self.load_count + 40
+    }
+
+    /// The rights of new stacks.
+    pub fn stack_flags(&self) -> usize {
+        self.tls_modules.wrapping_sub(16)
     }
 
     /// The list of threads on stacks that libc made.
@@ -79,7 +88,7 @@ impl Layout {
 impl Layout {
     /// The search path at start-up.
     pub fn initial_folders(&self) -> usize {
-        self.static_tls_size + 40
+        self.clock_gettime - 24
     }
 
     /// The vDSO's `link_map`.
@@ -87,34 +96,34 @@ impl Layout {
         self.clock_gettime - 8
     }
 
-    /// The first of the [`CALLBACKS`].
+    /// The first of the callbacks, which go on up to the dlfcn hook.
     pub fn callbacks(&self) -> usize {
-        self.find_object - 8 * CALLBACKS
+        self.tls_block - 56
     }
 
     /// The callback that looks a symbol up.
     pub fn lookup_symbol(&self) -> usize {
-        self.find_object - 56
+        self.tls_block - 40
     }
 
-    /// The callback that finds the calling thread's copy of a TLS module.
-    pub fn tls_block(&self) -> usize {
-        self.find_object - 16
-    }
-
-    /// The callback by which `__libc_freeres` frees the loader's memory.
+    /// The callback by which `__libc_freeres` frees the loader's memory, or an older one that libc never calls.
     pub fn free_resources(&self) -> usize {
-        self.find_object - 8
+        self.tls_block + 8
     }
 
     /// The callback for [`Version::asks_if_read_only`].
     pub fn is_read_only(&self) -> Option<usize> {
-        self.version.asks_if_read_only.then_some(self.find_object + 8)
+        self.version.asks_if_read_only.then_some(self.dlfcn_hook - 8)
     }
 }
 
 /// In `struct link_map`.
 impl Layout {
+    /// Where the fields of [`link_map::tail`] count from.
+    pub fn tail(&self) -> usize {
+        link_map::ENTRIES + 8 * self.standard_tags
+    }
+
     /// How many destructors of the object's `thread_local`s have yet to run.
     pub fn tls_destructors(&self) -> usize {
         self.tls_id + 8

@@ -2,17 +2,21 @@
 
 use super::fields::Fields;
 use super::globals::global;
-use super::layout::LAYOUT;
+use super::layout::{LAYOUT, Layout};
 use super::locks::lock_list;
 use super::offsets::global::{FIRST_OBJECT, OBJECT_COUNT};
 use super::offsets::link_map::*;
+use super::thread_db;
 use crate::objects::{Loaded, Object, Role, debugger};
-use goblin::elf::dynamic::DT_GNU_HASH;
-use memtag_elf::Image;
+use core::sync::atomic::AtomicUsize;
+use goblin::elf::dynamic::dyn64::Dyn;
+use goblin::elf::dynamic::{DT_GNU_HASH, DT_HASH, DT_STRTAB, DT_SYMTAB};
+use memtag_elf::{Image, Vaddr};
 use memtag_mte::Pointer;
 
 /// A list of names that ends at once and is not to be freed: a name, a next entry and a flag.
-static NO_NAMES: [usize; 3] = [0, 0, 1];
+/// `__libc_freeres` writes to it.
+static NO_NAMES: [AtomicUsize; 3] = [AtomicUsize::new(0), AtomicUsize::new(0), AtomicUsize::new(1)];
 
 fn fields_of(object: &Object) -> Fields {
     Fields(Pointer::of(&object.link_map))
@@ -41,8 +45,9 @@ pub fn publish(objects: &[Loaded]) {
         unsafe {
             global().set(FIRST_OBJECT, objects[0]);
             global().set(OBJECT_COUNT, objects.len() as u32);
-            global().set(layout.load_count(), global().get::<u64>(layout.load_count()) + added);
+            global().set(layout.load_count, global().get::<u64>(layout.load_count) + added);
         }
+        thread_db::list_modules(layout, objects);
     }
 }
 
@@ -59,27 +64,48 @@ unsafe fn describe(object: &Object) {
         fields.set(DYNAMIC, dynamic.entries.as_ptr());
         fields.set(REAL, object);
         fields.set(NAMES, &NO_NAMES);
+        if let Some(layout) = LAYOUT.get() {
+            describe_to_libc(object, layout);
+        }
+    }
+}
+
+/// The private fields.
+///
+/// # Safety
+/// As for [`describe`].
+unsafe fn describe_to_libc(object: &Object, layout: &Layout) {
+    let (fields, mapping, dynamic) = (fields_of(object), &object.mapping, &object.dynamic);
+    let after_entries = Fields(fields.at(layout.tail()));
+    // SAFETY: the offsets lie inside the map, of which the probe checked the last. Nobody else reads it yet.
+    unsafe {
         for entry in dynamic.entries {
+            let slot = ENTRIES + 8 * (entry.d_tag as u8 as usize);
             match entry.d_tag {
-                ..STANDARD_TAGS => fields.set(ENTRIES + 8 * entry.d_tag as usize, entry),
-                DT_GNU_HASH => fields.set(GNU_HASH_ENTRY, entry),
+                // libc expects run-time addresses in these, so where they cannot be adjusted it gets copies.
+                DT_STRTAB | DT_SYMTAB if !debugger::has_adjustable_dynamic_section(object) => {
+                    let copy = SPARE_ENTRIES + size_of::<Dyn>() * usize::from(entry.d_tag == DT_SYMTAB);
+                    fields.set(copy, Dyn { d_val: mapping.at(Vaddr(entry.d_val)).get() as u64, ..*entry });
+                    fields.set(slot, fields.at(copy));
+                }
+                // Without this one, `backtrace_symbols` at worst names no function of the object.
+                DT_HASH if !debugger::has_adjustable_dynamic_section(object) => {}
+                DT_GNU_HASH => after_entries.set(tail::GNU_HASH_ENTRY, entry),
+                tag if tag < layout.standard_tags as u64 => fields.set(slot, entry),
                 _ => {}
             }
         }
-        fields.set(PROGRAM_HEADERS, mapping.program_headers);
-        fields.set(PROGRAM_HEADER_COUNT, mapping.segments().all().len() as u16);
+        after_entries.set(tail::PROGRAM_HEADERS, mapping.program_headers);
+        after_entries.set(tail::PROGRAM_HEADER_COUNT, mapping.segments().all().len() as u16);
         if let Some(table) = dynamic.symbols.gnu_hash() {
-            fields.set(BUCKET_COUNT, table.buckets.len() as u32);
-            fields.set(BUCKETS, table.buckets.as_ptr());
-            fields.set(HASHES, table.hashes.as_ptr().wrapping_sub(table.first as usize));
+            after_entries.set(tail::BUCKET_COUNT, table.buckets.len() as u32);
+            after_entries.set(tail::BUCKETS, table.buckets.as_ptr());
+            after_entries.set(tail::HASHES, table.hashes.as_ptr().wrapping_sub(table.first as usize));
         }
-        fields.set(KIND, u8::from(object.role != Role::Program) + u8::from(object.plugin.is_some()));
-        fields.set(FLAGS, if debugger::has_adjustable_dynamic_section(object) { 0 } else { DYNAMIC_IS_READ_ONLY });
-        fields.set(START, object.span.start);
-        fields.set(END, object.span.end);
-        if let (Some(layout), Some(module)) = (LAYOUT.get(), &object.tls) {
-            fields.set(layout.tls_id, module.id);
-        }
+        after_entries.set(tail::KIND, u8::from(object.role != Role::Program) + u8::from(object.plugin.is_some()));
+        after_entries.set(tail::START, object.span.start);
+        after_entries.set(tail::END, object.span.end);
+        fields.set(layout.tls_id, object.tls.as_ref().map_or(0, |module| module.id));
     }
 }
 

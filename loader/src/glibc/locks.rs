@@ -1,4 +1,4 @@
-//! The three recursive locks in `_rtld_global`, which libc and its loader share.
+//! The recursive locks in `_rtld_global`, which libc and its loader share.
 
 use super::globals::global;
 use super::layout::{LAYOUT, Layout};
@@ -9,7 +9,7 @@ use memtag_runtime::libc::Function;
 
 /// Sets the locks up, before libc has run.
 pub fn fill(layout: &Layout) {
-    for lock in [layout.load_lock(), layout.list_lock(), layout.tls_lock()] {
+    for lock in layout.locks() {
         // SAFETY: the probe checked the offset, and there is no other thread yet.
         unsafe { reset(lock) };
     }
@@ -23,7 +23,7 @@ unsafe fn reset(offset: usize) {
     unsafe { global().set(offset, [0, 0, 0, 0, RECURSIVE]) };
 }
 
-/// Frees the lock of the object list in the child of a `fork`. libc sees to the other two.
+/// Frees the lock of the object list in the child of a `fork`. libc sees to the others.
 ///
 /// # Safety
 /// This is the only thread.

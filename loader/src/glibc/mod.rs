@@ -6,20 +6,23 @@
 //! | Part | Modules |
 //! |---|---|
 //! | Known in advance | [`versions`]: all that differs between versions. [`offsets`]: the fields that stay put |
-//! | Read from the loaded libc | [`probe`] finds the [`layout`] of the fields that move, partly in its [`code`] |
-//! | What libc calls or imports | [`callbacks`], [`imports`], [`threads`] |
-//! | What we write for it | [`globals`], [`locks`], [`link_map`], and the main thread in [`threads`] |
+//! | Read from the loaded libc | [`probe`] finds the [`layout`] of the fields that move, from [`evidence`] such as its [`code`] |
+//! | What libc calls or imports | [`callbacks`], [`tunables`], [`imports`], [`threads`] |
+//! | What we write for it | [`globals`], [`locks`], [`thread_db`], [`link_map`], and the main thread in [`threads`] |
 
 mod fields;
 mod versions;
 mod offsets;
 mod layout;
 mod code;
+mod evidence;
 mod probe;
 mod callbacks;
+mod tunables;
 mod imports;
 mod globals;
 mod locks;
+mod thread_db;
 mod link_map;
 mod threads;
 mod jump;
@@ -29,5 +32,5 @@ pub use globals::{Dlfcn, make_new_stacks_executable};
 pub use jump::jump_target;
 pub use link_map::{has_tls_destructors, publish};
 pub use locks::{lock_loading, reset_list_lock};
-pub use setup::{initialise, prepare};
+pub use setup::{allows_late_executable_stack, initialise, prepare};
 pub use threads::start_main_thread;

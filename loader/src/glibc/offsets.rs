@@ -4,6 +4,8 @@
 pub mod global {
     /// Larger than in any known build.
     pub const SIZE: usize = 5120;
+    /// It starts with an array of this many namespaces, each of which has the two fields below.
+    pub const NAMESPACES: usize = 16;
     pub const FIRST_OBJECT: usize = 0;
     pub const OBJECT_COUNT: usize = 8;
 }
@@ -31,23 +33,29 @@ pub mod link_map {
     pub const PREVIOUS: usize = 32;
     /// Points to the map itself. We set it when the map first joins the list.
     pub const REAL: usize = 40;
+    pub const NAMESPACE: usize = 48;
     pub const NAMES: usize = 56;
-    /// Pointers to dynamic entries: first those with a tag below [`STANDARD_TAGS`], by tag.
+    /// Pointers to dynamic entries: first those with a standard tag, by tag.
     pub const ENTRIES: usize = 64;
-    pub const STANDARD_TAGS: u64 = 38;
-    pub const GNU_HASH_ENTRY: usize = ENTRIES + 8 * 85;
-    pub const PROGRAM_HEADERS: usize = 752;
-    pub const PROGRAM_HEADER_COUNT: usize = 768;
-    pub const BUCKET_COUNT: usize = 828;
-    pub const BUCKETS: usize = 848;
-    pub const HASHES: usize = 856;
-    /// 0 for the program, 1 for a start-up library, 2 for one from `dlopen`.
-    pub const KIND: usize = 868;
-    pub const FLAGS: usize = 870;
-    /// The flag that says that the dynamic entries hold link-time addresses.
-    pub const DYNAMIC_IS_READ_ONLY: u8 = 1 << 5;
-    pub const START: usize = 920;
-    pub const END: usize = 928;
+    /// How many tags count as standard, with RELR and without.
+    pub const STANDARD_TAGS: [usize; 2] = [38, 35];
+
+    /// The fields that follow the standard entries, from where those end.
+    pub mod tail {
+        pub const GNU_HASH_ENTRY: usize = 376;
+        pub const PROGRAM_HEADERS: usize = 384;
+        pub const PROGRAM_HEADER_COUNT: usize = 400;
+        pub const BUCKET_COUNT: usize = 460;
+        pub const BUCKETS: usize = 480;
+        pub const HASHES: usize = 488;
+        /// 0 for the program, 1 for a start-up library, 2 for one from `dlopen`.
+        pub const KIND: usize = 500;
+        pub const START: usize = 552;
+        pub const END: usize = 560;
+    }
+
+    /// Beyond libc's fields, room for two dynamic entries of our making.
+    pub const SPARE_ENTRIES: usize = 1248;
 }
 
 /// `struct pthread`, a thread's descriptor.
@@ -69,6 +77,8 @@ pub mod thread {
     pub const STACK: usize = 1168;
     /// For `RseqArea::EndOfDescriptor`, from the thread pointer.
     pub const RSEQ_AREA: isize = -32;
+    /// In that area, the number of the CPU.
+    pub const RSEQ_CPU: usize = 4;
 }
 
 /// `jmp_buf`.

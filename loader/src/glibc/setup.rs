@@ -2,7 +2,7 @@
 
 use super::globals::{self, Dlfcn};
 use super::layout::LAYOUT;
-use super::{imports, locks, probe};
+use super::{imports, locks, probe, tunables};
 use crate::base::error::Result;
 use crate::objects::LIBC;
 use crate::process::Frame;
@@ -12,7 +12,10 @@ use memtag_runtime::libc::Function;
 /// Fills in all that libc reads, before its IFUNC resolvers run. It refuses a libc that it cannot be sure of.
 pub fn prepare(frame: Frame, area: tls::Area, dlfcn: Dlfcn) -> Result<()> {
     if let Some(libc) = LIBC.get() {
-        let layout = probe::layout_of(libc)?;
+        let (layout, warning) = probe::layout_of(libc)?;
+        if let Some(warning) = warning {
+            warning.warn("; it is run as that");
+        }
         let layout = LAYOUT.get_or_init(|| layout);
         locks::fill(layout);
         globals::fill_global(layout);
@@ -27,6 +30,13 @@ pub fn initialise() {
     static EARLY_INIT: Function = Function::new(c"__libc_early_init");
     // SAFETY: this is its signature; the argument says that this is the process's first libc.
     if let Some(early_init) = unsafe { EARLY_INIT.get::<extern "C" fn(bool)>() } {
+        tunables::expect_early_init();
         early_init(true);
+        tunables::end_early_init();
     }
+}
+
+/// Whether this glibc's own `dlopen` would make the stacks executable for a library that asks.
+pub fn allows_late_executable_stack() -> bool {
+    LAYOUT.get().is_none_or(|layout| layout.version.allows_late_executable_stack)
 }

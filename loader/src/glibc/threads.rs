@@ -4,7 +4,7 @@
 use super::fields::Fields;
 use super::layout::{LAYOUT, Layout};
 use super::offsets::thread::*;
-use super::versions::{ExitWord, UserStack};
+use super::versions::{ExitWord, RseqArea, UserStack};
 use super::{callbacks, globals, imports};
 use crate::base::arena;
 use crate::memtag::stacks::{self, Source};
@@ -94,10 +94,12 @@ unsafe fn describe_main_thread(own: Fields, layout: &Layout, stack: Stack, sourc
 /// # Safety
 /// `pointer` is the thread pointer of a thread that is not running libc's code.
 unsafe fn switch_rseq_off(pointer: Pointer) {
-    const CPU_ID: usize = 4;
     const REGISTRATION_FAILED: c_int = -2;
+    if LAYOUT.get().is_some_and(|layout| layout.version.rseq_area == RseqArea::IfBackported) {
+        return;
+    }
     // SAFETY: the area is in the descriptor or in static TLS, as `imports` told libc.
-    unsafe { Fields(pointer.offset(imports::__rseq_offset.load(Relaxed))).set(CPU_ID, REGISTRATION_FAILED) };
+    unsafe { Fields(pointer.offset(imports::__rseq_offset.load(Relaxed))).set(RSEQ_CPU, REGISTRATION_FAILED) };
 }
 
 /// Readies the thread that libc is about to start, on a stack from `source` unless the program supplied it.

@@ -67,6 +67,7 @@ unsafe extern "C" fn enter() {
         ".cfi_startproc",
         ".cfi_def_cfa_offset 16",
         ".cfi_offset x30, -8",
+        "bti c",
         "stp x29, x30, [sp, #-224]!",
         ".cfi_def_cfa_offset 240",
         ".cfi_offset x29, -240",

@@ -6,8 +6,10 @@ use crate::base::error::{Attempt, InFile, Result};
 use crate::files::open::ElfFile;
 use crate::files::placement::{self, Gaps};
 use crate::files::search::Search;
+use crate::glibc;
 use crate::link::versions;
 use crate::objects::{self, Dependencies, Key, LIBC, Loaded, NAMESPACE, Object, Plugin, Role, namespace};
+use crate::process::Tunable;
 use alloc::{boxed::Box, vec::Vec};
 use goblin::elf::dynamic::{DF_1_NOOPEN, DF_1_PIE};
 
@@ -109,8 +111,21 @@ impl Loading {
             Some("a second copy of libc cannot be loaded")
         } else if object.dynamic.flags_1 & DF_1_NOOPEN != 0 && matches!(self.purpose, Purpose::Dlopen { .. }) {
             Some("shared object cannot be dlopen()ed")
+        } else if object.mapping.wants_executable_stack() && !self.allows_executable_stack() {
+            Some("cannot enable executable stack as shared object requires: Invalid argument")
         } else {
             None
+        }
+    }
+
+    /// Since glibc 2.41, `dlopen` needs the stack to be executable already, unless the user says otherwise.
+    fn allows_executable_stack(&self) -> bool {
+        static EXECSTACK: Tunable = Tunable { name: "glibc.rtld.execstack", range: 0..=2 };
+        match EXECSTACK.get() {
+            Some(0) => false,
+            Some(2) => true,
+            _ if !matches!(self.purpose, Purpose::Dlopen { .. }) || glibc::allows_late_executable_stack() => true,
+            _ => NAMESPACE.read().objects.iter().any(|object| object.mapping.wants_executable_stack()),
         }
     }
 

@@ -5,8 +5,6 @@ use crate::memtag::{policy, stacks};
 use crate::objects::Object;
 use crate::{glibc, threads};
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use goblin::elf::program_header::{PF_X, PT_GNU_STACK};
-use memtag_elf::Image;
 use memtag_runtime::stack::{self, Cleaner};
 
 static HAS_WARNED: AtomicBool = AtomicBool::new(false);
@@ -28,9 +26,7 @@ pub fn serve(object: &Object) -> Result<()> {
         error!(object.path, "its local variables go unchecked, since the program started without stack tagging")
             .warn(advice);
     }
-    let mut headers = object.mapping.segments().all().iter();
-    let wants_executable = headers.any(|header| header.p_type == PT_GNU_STACK && header.p_flags & PF_X != 0);
-    if wants_executable && stacks::require_executable() {
+    if object.mapping.wants_executable_stack() && stacks::require_executable() {
         glibc::make_new_stacks_executable();
         threads::for_each_stack(stacks::make_executable).or_cannot("make the stack executable", &object.path)?;
     }

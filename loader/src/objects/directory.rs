@@ -1,6 +1,6 @@
 //! Finds a loaded object by a name or by its file, in one step however many there are.
 
-use super::object::{Loaded, Object};
+use super::object::{Loaded, Object, Role};
 use crate::files::open::Identity;
 use hashbrown::HashTable;
 use memtag_elf::Name;
@@ -43,7 +43,9 @@ impl Directory {
     /// Enters an object under all its keys that are not taken.
     pub fn enter(&mut self, object: Loaded) {
         let names = object.names.borrow();
-        for key in names.iter().map(|name| Key::Name(name)).chain(object.identity.map(Key::File)) {
+        // The program is no library, so `dlopen` of its file must fail like that of any other program.
+        let file = object.identity.filter(|_| object.role != Role::Program);
+        for key in names.iter().map(|name| Key::Name(name)).chain(file.map(Key::File)) {
             let hash = key.hash();
             if self.0.find(hash, |(_, known)| key.fits(known)).is_none() {
                 self.0.insert_unique(hash, (hash, object), |(hash, _)| *hash);

@@ -20,8 +20,7 @@ pub fn for_relocation(objects: &[Loaded]) -> Vec<Loaded> {
 
 /// Each object of a closure after those that it needs. Its root comes last, even if it is part of a cycle.
 pub fn for_construction(closure: &[Loaded]) -> Vec<Loaded> {
-    let mut order = post_order(closure, Edges::Needs);
-    order.retain(|object| !object.is(closure[0]));
+    let mut order = post_order(&closure[1..], Edges::Needs);
     order.push(closure[0]);
     order
 }
@@ -43,12 +42,14 @@ pub fn for_destruction(objects: &[Loaded]) -> Vec<Loaded> {
 }
 
 /// A depth-first walk from the last object to the first, with its own stack since a chain may be thousands long.
+///
+/// A library may name the program by its soname. The walk does not go that way, which would lead to everything.
 fn post_order(objects: &[Loaded], edges: Edges) -> Vec<Loaded> {
     // Reversed, since the walk takes them from the end.
     let successors = |object: Loaded| {
         let candidates = if edges == Edges::NeedsAndBindings && object.plugin.is_some() { objects } else { &[] };
         let bound = candidates.iter().copied().filter(|other| object.is_bound_to(other));
-        let mut successors: Vec<_> = object.needed().chain(bound).collect();
+        let mut successors: Vec<_> = object.needed().chain(bound).filter(|next| next.role != Role::Program).collect();
         successors.reverse();
         successors
     };

@@ -2,7 +2,7 @@
 
 use super::frame::Process;
 use super::reporting::Reporting;
-use super::{auxv, own};
+use super::{auxv, own, tunables};
 use crate::base::error::{Error, Result};
 use crate::base::{log, text};
 use alloc::vec::Vec;
@@ -26,6 +26,8 @@ Run PROGRAM with its globals, stack and heap tagged, in place of ld.so.
   --argv0 NAME          set argv[0] to NAME
   --inhibit-cache       do not read /etc/ld.so.cache
   --inhibit-rpath LIST  ignore RPATH and RUNPATH in these objects
+  --glibc-hwcaps-prepend LIST
+                        search these subfolders of glibc-hwcaps first
   --help, --version     print this text or the version, and exit
 
 Environment: MEMTAG_OPTIONS, LD_LIBRARY_PATH, LD_PRELOAD, LD_BIND_NOW,
@@ -60,6 +62,8 @@ pub struct Config {
     pub preload: Vec<&'static [u8]>,
     pub inhibit_rpath: Option<&'static [u8]>,
     pub inhibit_cache: bool,
+    /// The subfolders of `glibc-hwcaps` to search, the best first.
+    pub hwcaps: Vec<&'static [u8]>,
     pub bind_now: bool,
 }
 
@@ -88,6 +92,7 @@ impl Config {
             b"LD_PRELOAD" => self.preload = text::words(value, b": ").collect(),
             b"LD_BIND_NOW" => self.bind_now = !value.is_empty(),
             b"LD_TRACE_LOADED_OBJECTS" => self.action = Action::Trace,
+            b"GLIBC_TUNABLES" => tunables::record(value),
             b"LD_DEBUG" => log::enable(value),
             b"LD_AUDIT" | b"LD_PROFILE" if !value.is_empty() => unsupported(name),
             _ => {}
@@ -112,7 +117,10 @@ impl Config {
                 b"--argv0" => argv0 = Some(value()?),
                 b"--inhibit-cache" => self.inhibit_cache = true,
                 b"--inhibit-rpath" => self.inhibit_rpath = Some(value()?.to_bytes()),
-                b"--audit" | b"--glibc-hwcaps-prepend" | b"--glibc-hwcaps-mask" => {
+                b"--glibc-hwcaps-prepend" => self.hwcaps = text::words(value()?.to_bytes(), b":").collect(),
+                // It chooses among the built-in subfolders, and AArch64 has none.
+                b"--glibc-hwcaps-mask" => _ = value()?,
+                b"--audit" => {
                     value()?;
                     unsupported(option);
                 }

@@ -4,8 +4,10 @@ mod auxv;
 mod frame;
 pub mod own;
 mod reporting;
+mod tunables;
 mod config;
 
 pub use auxv::{auxiliary, auxiliary_string, is_secure, page_size};
 pub use config::{Action, Config};
 pub use frame::{Frame, Process, frame, jump};
+pub use tunables::Tunable;

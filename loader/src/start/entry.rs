@@ -13,6 +13,7 @@ global_asm!(
     "_start:",
     ".cfi_startproc",
     ".cfi_undefined x30",
+    "    bti  c",
     "    adr  x0, __ehdr_start",    // The load bias.
     "    adr  x1, __relr_start",
     "    adr  x2, __relr_end",

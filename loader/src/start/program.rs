@@ -1,21 +1,23 @@
 //! The objects that no search finds: the program, the loader itself and the vDSO.
 
-use crate::base::error::{Error, InFile, Result};
+use crate::base::error::{Attempt, Error, InFile, Result};
 use crate::base::text;
 use crate::files::mapping::Mapping;
 use crate::files::open::ElfFile;
 use crate::files::origin::Origin;
+use crate::files::pages::protect;
 use crate::files::placement::{self, Gaps};
-use crate::objects::{Object, Role};
+use crate::objects::{self, Object, Role};
 use crate::process::{self, Action, Config, Process, auxiliary, auxiliary_string, own};
 use alloc::boxed::Box;
 use core::ffi::CStr;
 use goblin::elf::dynamic::DF_1_PIE;
-use goblin::elf::program_header::{PT_DYNAMIC, PT_INTERP};
+use goblin::elf::program_header::{PT_DYNAMIC, PT_GNU_RELRO, PT_INTERP};
 use linux_raw_sys::auxvec::{AT_ENTRY, AT_EXECFN, AT_PHDR, AT_PHNUM, AT_SYSINFO_EHDR};
-use memtag_elf::{Dynamic, Image, Vaddr};
+use memtag_elf::{Dynamic, Image, ProgramHeader, Vaddr};
 use memtag_mte::Address;
 use memtag_runtime::sys;
+use rustix::mm::ProtFlags;
 
 pub struct Program {
     pub object: Box<Object>,
@@ -106,6 +108,9 @@ pub fn loader(config: &Config, program: &Object) -> Result<Box<Object>> {
     let mapping = unsafe { Mapping::from_header(own::base(), &path)? };
     let origin = Origin::of(path.to_bytes());
     let mut loader = Object::new(mapping, path, origin, Role::Loader, None)?;
+    if program.dynamic.soname == loader.dynamic.soname {
+        return Err(error!(program.path, "is a loader, not a program"));
+    }
     loader.names.get_mut().push(b"ld-memtag.so".into());
     Ok(loader)
 }
@@ -119,4 +124,13 @@ pub fn vdso() -> Result<Option<Box<Object>>> {
     // SAFETY: the kernel mapped it there.
     let mapping = unsafe { Mapping::from_header(Address::new(auxiliary(AT_SYSINFO_EHDR)), NAME)? };
     Object::new(mapping, NAME.into(), Origin::of(b"/"), Role::Vdso, None).map(Some)
+}
+
+/// Makes the loader's own RELRO segment read-only: its tables of functions, the guards and `_rtld_global_ro`.
+pub fn seal_loader() -> Result<()> {
+    let Object { mapping, path, .. } = objects::loader();
+    // Nothing else shares its pages. The header's size in memory is padded for 4K pages only, so it is not used.
+    let Some(relro) = mapping.segments().find(PT_GNU_RELRO) else { return Ok(()) };
+    let pages = mapping.pages(&ProgramHeader { p_memsz: relro.p_filesz, ..*relro });
+    protect(pages, ProtFlags::READ).or_cannot("protect its RELRO region", path)
 }

@@ -68,9 +68,10 @@ fn prepare(mut process: Process) -> Result<Ready> {
     let frame = unsafe { process.write(frame_place) };
 
     // Give libc and the runtime what they need before any code runs: relocation calls IFUNC resolvers.
-    let area = tls::close_area();
+    let area = tls::close_area(0);
     let (hook, find_object) = (Address::of(&dlfcn::HOOK), Address::of(dlfcn::find_object as *const ()));
     glibc::prepare(frame, area, glibc::Dlfcn { hook, find_object })?;
+    program::seal_loader()?;
     glibc::start_main_thread(area, stack, source).or_cannot("allocate its thread-local data", &program.path)?;
     let settings = Settings {
         checks: policy.checks,

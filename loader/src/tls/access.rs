@@ -42,7 +42,7 @@ unsafe extern "C" fn __tls_get_addr(&[id, offset]: &[usize; 2]) -> Pointer {
 /// The argument is the answer.
 #[unsafe(naked)]
 unsafe extern "C" fn in_static_area() {
-    naked_asm!(".cfi_startproc", "ldr x0, [x0, #8]", "ret", ".cfi_endproc")
+    naked_asm!(".cfi_startproc", "bti c", "ldr x0, [x0, #8]", "ret", ".cfi_endproc")
 }
 
 /// [`__tls_get_addr`] in two spare registers, less the thread pointer.
@@ -50,6 +50,7 @@ unsafe extern "C" fn in_static_area() {
 unsafe extern "C" fn in_own_block() {
     naked_asm!(
         ".cfi_startproc",
+        "bti c",
         "stp x1, x2, [sp, #-16]!",
         ".cfi_def_cfa_offset 16",
         "ldr x0, [x0, #8]",
@@ -72,6 +73,7 @@ unsafe extern "C" fn in_own_block() {
 unsafe extern "C" fn undefined() {
     naked_asm!(
         ".cfi_startproc",
+        "bti c",
         "str x1, [sp, #-16]!",
         ".cfi_def_cfa_offset 16",
         "ldr x0, [x0, #8]",

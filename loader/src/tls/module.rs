@@ -2,6 +2,7 @@
 
 use super::template::Template;
 use crate::files::mapping::Mapping;
+use crate::process::Tunable;
 use alloc::vec::Vec;
 use core::cell::Cell;
 use core::ops::Range;
@@ -9,10 +10,12 @@ use memtag_runtime::lock::Mutex;
 
 /// Two words: the address of the thread's table of blocks, and one for the runtime.
 const CONTROL_BLOCK: usize = 16;
-/// Room for modules from `dlopen`. glibc's loader keeps 1,664 bytes.
-const SURPLUS: usize = 5 << 10;
-/// The part of the surplus that small modules get without needing it, for speed and in case a later library does.
+/// Room for modules from `dlopen` that must have a fixed place. glibc's loader keeps 1,664 bytes in all.
+const RESERVED: usize = 5 << 10;
+/// Room before that, which small modules get without needing it: for speed, and in case a later library does.
 const SPARE: usize = 2 << 10;
+/// More of the spare room.
+static MORE_SPARE: Tunable = Tunable { name: "glibc.rtld.optional_static_tls", range: 0..=1 << 30 };
 /// The size and alignment of the kernel's `struct rseq`, for which libc expects room.
 const RSEQ: usize = 32;
 
@@ -72,7 +75,8 @@ impl Module {
             layout.area.alignment = layout.area.alignment.max(self.template.alignment);
             layout.take(self, start);
         } else {
-            layout.place_in_surplus(self, SPARE);
+            let end_of_spare = layout.area.size - RESERVED;
+            layout.place_in_surplus(self, end_of_spare);
         }
     }
 
@@ -84,7 +88,9 @@ impl Module {
     /// Its distance from the thread pointer, if it has one or can still be given one.
     pub fn require_offset(&self) -> Option<usize> {
         if self.offset.get().is_none() && !self.is_installed.get() {
-            LAYOUT.lock().place_in_surplus(self, SURPLUS);
+            let mut layout = LAYOUT.lock();
+            let end = layout.area.size;
+            layout.place_in_surplus(self, end);
         }
         self.offset.get()
     }
@@ -100,11 +106,11 @@ impl Layout {
         module.offset.set(Some(start));
     }
 
-    /// Takes the first gap that fits within the first `limit` bytes of the surplus, if there is one.
-    fn place_in_surplus(&mut self, module: &Module, limit: usize) {
-        let (template, surplus) = (module.template, self.area.size - SURPLUS);
+    /// Takes the first gap that fits in the surplus before `end`, if there is one.
+    fn place_in_surplus(&mut self, module: &Module, end: usize) {
+        let (template, surplus) = (module.template, self.area.rseq_offset + RSEQ);
         let mut start = template.align(surplus);
-        while template.alignment <= self.area.alignment && start + template.size <= surplus + limit {
+        while template.alignment <= self.area.alignment && start + template.size <= end {
             match self.modules.iter().flatten().find(|taken| taken.start < start + template.size && start < taken.end) {
                 Some(taken) => start = template.align(taken.end),
                 None => return self.take(module, start),
@@ -113,10 +119,10 @@ impl Layout {
     }
 }
 
-/// Fixes the size of the area, once the start-up modules are known.
-pub fn close_area() -> Area {
+/// Fixes the size of the area, once the start-up modules are known. `extra` is room for those that are not.
+pub fn close_area(extra: usize) -> Area {
     let mut layout = LAYOUT.lock();
     layout.area.rseq_offset = layout.end_of_modules().next_multiple_of(RSEQ);
-    layout.area.size = layout.area.rseq_offset + RSEQ + SURPLUS;
+    layout.area.size = layout.area.rseq_offset + RSEQ + SPARE + MORE_SPARE.get().unwrap_or(0) + extra + RESERVED;
     layout.area
 }
