@@ -2,13 +2,13 @@
 
 use crate::base::error::{Attempt, InFile, Result};
 use crate::base::text::Piece;
-use crate::process::auxiliary;
+use crate::process::{Config, auxiliary};
 use alloc::vec::Vec;
 use core::ffi::CStr;
 use linux_raw_sys::auxvec::AT_HWCAP2;
 use memtag_elf::Marks;
 use memtag_mte::{Checks, Mte};
-use memtag_options::{Mode, Options};
+use memtag_options::Mode;
 use rustix_futex_sync::OnceLock;
 
 /// What is tagged in this process. A part that is holds an [`Mte`], without which no tag can be read or written.
@@ -39,9 +39,13 @@ pub fn cpu() -> Option<Mte> {
 }
 
 /// Decides the policy by the program's `marks` and those of `all` start-up objects, and turns the checks on.
-pub fn choose(options: Options, program: &CStr, marks: Marks, all: &[Marks]) -> Result<Policy> {
+pub fn choose(config: &Config, program: &CStr, marks: Marks, all: &[Marks]) -> Result<Policy> {
     let marked_mode = marks.mode().in_file(&program)?;
     let is_marked = marked_mode.is_some() || marks.heap || marks.stack || marks.has_globals();
+    let mut options = config.options;
+    if config.check_all && !is_marked {
+        options.mode.get_or_insert(Mode::Sync);
+    }
     let is_asked = [options.heap, options.stack, options.globals, options.exact].contains(&Some(true));
     let checks = match (options.mode, marked_mode) {
         (Some(Mode::Off), _) => None,

@@ -2,7 +2,7 @@
 
 use super::frame::Process;
 use super::reporting::Reporting;
-use super::{auxv, own, tunables};
+use super::{auxv, own, preset, tunables};
 use crate::base::error::{Error, Result};
 use crate::base::{log, text};
 use alloc::vec::Vec;
@@ -56,6 +56,10 @@ pub struct Config {
     pub action: Action,
     pub options: Options,
     pub reporting: Reporting,
+    /// Whether a program without marks is checked, even if the options name no mode.
+    pub check_all: bool,
+    /// Our own file, where a copy of it has been put in the place of another interpreter.
+    pub own_path: Option<&'static [u8]>,
     /// The program to map, when the loader was run as a command.
     pub program: Option<&'static CStr>,
     pub library_path: &'static [u8],
@@ -74,7 +78,7 @@ impl Config {
         if auxv::is_secure() {
             distrust(process);
         }
-        for variable in &process.environment {
+        for variable in preset::variables().chain(process.environment.iter().copied()) {
             config.read_variable(variable.to_bytes())?;
         }
         if own::is_command() {
@@ -88,6 +92,8 @@ impl Config {
         let (Some(name), Some(value)) = (parts.next(), parts.next()) else { return Ok(()) };
         match name {
             b"MEMTAG_OPTIONS" => self.apply(name, value)?,
+            b"MEMTAG_CHECK_ALL" => self.check_all = value == b"1",
+            b"MEMTAG_LOADER" => self.own_path = Some(value),
             b"LD_LIBRARY_PATH" => self.library_path = value,
             b"LD_PRELOAD" => self.preload = text::words(value, b": ").collect(),
             b"LD_BIND_NOW" => self.bind_now = !value.is_empty(),

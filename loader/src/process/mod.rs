@@ -4,6 +4,7 @@ mod auxv;
 mod frame;
 pub mod own;
 mod reporting;
+pub mod preset;
 mod tunables;
 mod config;
 

@@ -103,7 +103,7 @@ fn verify(path: &CStr) -> Result<u8> {
 pub fn loader(config: &Config, program: &Object) -> Result<Box<Object>> {
     let interpreter = program.mapping.segments().find(PT_INTERP).filter(|_| config.program.is_none());
     let interpreter = interpreter.and_then(|name| program.mapping.array::<u8>(Vaddr(name.p_vaddr), name.p_filesz));
-    let path = text::c_string(interpreter.unwrap_or(auxiliary_string(AT_EXECFN).to_bytes()).into());
+    let path = text::c_string(config.own_path.or(interpreter).unwrap_or(auxiliary_string(AT_EXECFN).to_bytes()).into());
     // SAFETY: the kernel mapped us there.
     let mapping = unsafe { Mapping::from_header(own::base(), &path)? };
     let origin = Origin::of(path.to_bytes());

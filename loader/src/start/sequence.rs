@@ -62,7 +62,7 @@ fn prepare(mut process: Process) -> Result<Ready> {
 
     // Choose the mode and turn checks on. That decides which stack the program starts on.
     let marks: Vec<_> = mapped.objects.iter().map(|object| object.dynamic.memtag).collect();
-    let policy = policy::choose(config.options, &program.path, program.dynamic.memtag, &marks)?;
+    let policy = policy::choose(&config, &program.path, program.dynamic.memtag, &marks)?;
     let (stack, source, frame_place) = stacks::main(&process, &program.path)?;
     // SAFETY: `stacks::main` left room for it.
     let frame = unsafe { process.write(frame_place) };
@@ -88,7 +88,7 @@ fn prepare(mut process: Process) -> Result<Ready> {
         cpu: policy::cpu(),
         secure: process::is_secure(),
         page_size: process::page_size(),
-        environment: process.environment.leak(),
+        environment: process.environment.into_iter().chain(process::preset::variables()).collect::<Vec<_>>().leak(),
         host: &host::Loader,
     };
     memtag_runtime::start(settings).or_cannot("install the fault reporter", &program.path)?;
