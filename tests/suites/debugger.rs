@@ -39,7 +39,7 @@ fn debug(source: &str, flags: &[&str], commands: &[&str]) -> Result<Outcome> {
 }
 
 fn stops_in_a_needed_library() -> Result<()> {
-    let commands = ["break construct", "continue", "info sharedlibrary", "print library_table", "continue"];
+    let commands = ["break library.c:construct", "continue", "info sharedlibrary", "print library_table", "continue"];
     let outcome = debug("correct/relocations.c", &["-llibrary"], &commands)?;
     outcome.stdout_matches("...\nBreakpoint 1, construct () at {*}library.c:{n}\n...\n{*}exited normally]")?;
     outcome.stdout_has("/liblibrary.so\n")?.stdout_has("/libc.so.6\n")?.stdout_has("\"from the library")?;

@@ -33,6 +33,7 @@ fn names_a_bad_option() -> Result<()> {
         ("--argv0", "ld-memtag: --argv0: needs a value; {*}"),
         ("--memtag sync,heap=2 x", "ld-memtag: --memtag: unknown item 'heap=2'; {*}"),
         ("./absent", "ld-memtag: ./absent: {*}"),
+        ("./ld-memtag.so", "ld-memtag: ./ld-memtag.so: is a loader, not a program"),
     ] {
         Run::new(loader()).args(arguments.split_whitespace()).outcome()?.exited(127)?.stderr_matches(message)?;
     }

@@ -13,7 +13,7 @@ const BUILD: &str = r#"
     library() { cc "$@" -shared -fPIC; }
     program() { cc "$@" "$interpreter" -La -Lmiddle -Wl,-rpath-link,a; }
     rpath=-Wl,--disable-new-dtags,-rpath runpath=-Wl,--enable-new-dtags,-rpath
-    for folder in . a b c "with space" lib/aarch64-linux-gnu for/aarch64 '$ORIGINAL'; do
+    for folder in . a b c "with space" b/glibc-hwcaps/fast b/glibc-hwcaps/slow lib/aarch64-linux-gnu for/aarch64 '$ORIGINAL'; do
         library "$folder/libplace.so" -DPLACE="\"$folder\"" -Wl,-soname,libplace.so
     done
     library other/libfirst.so -DPLACE='"first"' $runpath,'$ORIGIN/../c'
@@ -37,7 +37,7 @@ const BUILD: &str = r#"
     printf '\76' | dd of=foreign/libplace.so bs=1 seek=18 conv=notrunc"#;
 
 /// Each case's name, its command line as a shell would take it, and what it prints. Nothing means that it cannot start.
-const CASES: [(&str, &str, &str); 34] = [
+const CASES: [(&str, &str, &str); 36] = [
     ("nowhere", "plain", ""),
     ("library_path_in_order", "LD_LIBRARY_PATH=absent:b:a plain", "b"),
     ("library_path_with_semicolons", "LD_LIBRARY_PATH='absent;c//' plain", "c"),
@@ -67,6 +67,8 @@ const CASES: [(&str, &str, &str); 34] = [
     ("dlopen_uses_the_callers_runpath", "opener other/libfirst.so libplace.so", "c"),
     ("dlopen_expands_the_callers_origin", "opener other/libfirst.so $ORIGIN/libsecond.so", "second"),
     ("dlopen_of_a_foreign_file", "opener foreign/libplace.so", "not opened"),
+    ("hwcaps_in_order", "--library-path=b:a --glibc-hwcaps-prepend=absent:slow:fast plain", "b/glibc-hwcaps/slow"),
+    ("hwcaps_after_an_earlier_folder", "--library-path=a:b --glibc-hwcaps-prepend=fast plain", "a"),
     ("option_library_path", "LD_LIBRARY_PATH=a --library-path=absent:b plain", "b"),
     ("option_library_path_replaces", "LD_LIBRARY_PATH=a --library-path=absent plain", ""),
     ("option_preload", "--preload=other/libfirst.so runpath", "first"),
@@ -125,7 +127,7 @@ fn origin_follows_a_link_to_the_program() -> Result<()> {
 fn reads_the_systems_files() -> Result<()> {
     let sysroot = scratch("search-sysroot")?;
     let within = |line| parse(line).map(|run| Run { sysroot: Some(sysroot.clone()), ..run });
-    for folder in ["etc", "lib", "opt/cached", "usr/lib"] {
+    for folder in ["etc", "lib", "opt/cached/glibc-hwcaps/fast", "usr/lib"] {
         fs::create_dir_all(sysroot.join(folder))?;
     }
     fs::copy(Glibc::Cross.sysroot()?.join("lib/libc.so.6"), sysroot.join("lib/libc.so.6"))?;
@@ -133,11 +135,13 @@ fn reads_the_systems_files() -> Result<()> {
     expect(&within("plain")?, "c")?;
 
     fs::copy(places()?.join("b/libplace.so"), sysroot.join("opt/cached/libplace.so"))?;
+    fs::copy(places()?.join("a/libplace.so"), sysroot.join("opt/cached/glibc-hwcaps/fast/libplace.so"))?;
     for (glibc, format) in [(Glibc::Debian12, "compat"), (Glibc::Debian12, "new"), (Glibc::Debian13, "new")] {
         let ldconfig = Run::new(glibc.sysroot()?.join("sbin/ldconfig")).args(["-X", "-c", format, "/opt/cached", "-r"]);
         ldconfig.args([&sysroot]).outcome()?.succeeded()?;
         expect(&within("plain")?, "b")?;
     }
+    expect(&within("--glibc-hwcaps-prepend=slow:fast plain")?, "a")?;
     expect(&within("runpath")?, "a")?;
     expect(&within("--inhibit-cache plain")?, "c")?;
     fs::remove_file(sysroot.join("opt/cached/libplace.so"))?;

@@ -31,13 +31,16 @@ fn is_refused(glibc: Glibc) -> Result<()> {
     run(&|_| {})?.succeeded()?;
 
     let version_place = sound.contents("__nptl_version");
-    for version in ["2.35", "2.44", "3.36"] {
+    for version in ["2.33", "3.36"] {
         refused(&|libc| libc.put(version_place, version.as_bytes()), format!("glibc {version} is not supported{{*}}"))?;
     }
     let failed =
         |version: &str, check: &str| format!("{{*}}glibc {version} is not supported: the check of {check} failed");
     // A known version, but not the one whose layout this is.
     refused(&|libc| libc.put(version_place, b"2.43"), failed("2.43", "{*}"))?;
+
+    // A newer one is checked as the newest that is known.
+    refused(&|libc| libc.put(version_place, b"2.99"), failed("2.99", "{*}"))?;
 
     let version = str::from_utf8(&sound.0[version_place..][..4])?;
     for (description, field, check) in [

@@ -79,11 +79,16 @@ fn load_with_dependencies(name: &[u8], flags: c_int, caller: Loaded) -> Result<(
     let root = loading.library(name, caller, None)?;
     loading.dependencies(Vec::new())?;
     let mapped = loading.finish()?;
-    if !mapped.objects.is_empty() {
+    let has_new = !mapped.objects.is_empty();
+    if has_new {
         // Lazy binding reads closures, but may not make them.
         closure(root);
         NAMESPACE.write(|namespace| namespace.add_root(root, &mapped.objects));
+    }
+    let relocated = mapped.relocate(flags & RTLD_LAZY == 0 || BIND_NOW.load(Relaxed))?;
+    // Only now may other threads see them.
+    if has_new {
         announce(Change::Add, || glibc::publish(&namespace::objects()));
     }
-    Ok((root, mapped.relocate(flags & RTLD_LAZY == 0 || BIND_NOW.load(Relaxed))?))
+    Ok((root, relocated))
 }

@@ -99,6 +99,10 @@ impl Row {
         let [b'2', b'.', tens @ b'0'..=b'9', units @ b'0'..=b'9', ref snapshot @ ..] = *name else { return None };
         let minor = (tens - b'0') * 10 + (units - b'0') + u8::from(!snapshot.is_empty());
         let version = *VERSIONS.get(usize::from(minor.checked_sub(OLDEST.minor)?)).unwrap_or(&NEWEST);
-        Some(if version.minor == minor && snapshot.is_empty() { Self::Studied(version) } else { Self::Nearest(version) })
+        Some(if version.minor == minor && snapshot.is_empty() {
+            Self::Studied(version)
+        } else {
+            Self::Nearest(version)
+        })
     }
 }
