@@ -24,16 +24,16 @@ pub fn close(object: Loaded) -> Result<()> {
         return Ok(());
     }
     CLOSING.store(true, Relaxed);
-    unload_unused();
+    unload_unused(object);
     CLOSING.store(false, Relaxed);
     Ok(())
 }
 
-fn unload_unused() {
+fn unload_unused(closed: Loaded) {
     // A destructor may open and close libraries, which changes what is in use.
     let mut unused = unused_objects();
     while unused.iter().any(|object| object.stage.get() == Stage::Initialised) {
-        order::for_destruction(&unused).into_iter().for_each(constructors::finalise);
+        order::for_destruction(&unused, closed).into_iter().for_each(constructors::finalise);
         unused = unused_objects();
     }
     if !unused.is_empty() {

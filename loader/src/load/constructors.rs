@@ -93,5 +93,5 @@ pub extern "C" fn finalise_all() {
         objects.iter().for_each(|object| object.pin());
         objects
     };
-    order::for_destruction(&objects).into_iter().for_each(finalise);
+    order::for_destruction(&objects, objects::program()).into_iter().for_each(finalise);
 }

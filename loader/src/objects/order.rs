@@ -1,6 +1,7 @@
 //! The orders in which objects are relocated, constructed and destroyed. They are glibc's.
 
-use super::object::{Loaded, Role};
+use super::closure::closure;
+use super::object::{Loaded, Object, Role};
 use super::set::Set;
 use alloc::vec::Vec;
 
@@ -14,7 +15,7 @@ enum Edges {
 /// Each object after those that it needs, cycles aside. libc comes first.
 pub fn for_relocation(objects: &[Loaded]) -> Vec<Loaded> {
     let mut order = post_order(objects, Edges::Needs);
-    move_to_front(&mut order, Role::Libc);
+    move_to_front(&mut order, |object| object.role == Role::Libc);
     order
 }
 
@@ -25,20 +26,32 @@ pub fn for_construction(closure: &[Loaded]) -> Vec<Loaded> {
     order
 }
 
-/// Each object before those that it needs, and the program first. Bindings count as needs, where no real one says
-/// otherwise.
-pub fn for_destruction(objects: &[Loaded]) -> Vec<Loaded> {
+/// Each object before those that it needs. Bindings count as needs, where no real one says otherwise. `root` is the
+/// program or the library that was closed, and comes first even if it is part of a cycle.
+pub fn for_destruction(objects: &[Loaded], root: Loaded) -> Vec<Loaded> {
     let sort = |objects: &[Loaded], edges| {
         let mut order = post_order(objects, edges);
         order.reverse();
         order
     };
-    // Only plugins have bindings on record.
-    let has_plugins = objects.iter().any(|object| object.plugin.is_some());
-    let by_bindings = has_plugins.then(|| sort(objects, Edges::NeedsAndBindings));
+    // Only plugins have bindings on record. A second sort turns cycles round, so it is not made without cause.
+    let plugins = || objects.iter().filter(|object| object.plugin.is_some());
+    let is_unforeseen = |user: Loaded, other| {
+        user.is_bound_to(other) && !user.is(other) && !user.needed().any(|needed| needed.is(other))
+    };
+    let has_bindings = plugins().any(|user| plugins().any(|other| is_unforeseen(user, other)));
+    let by_bindings = has_bindings.then(|| sort(objects, Edges::NeedsAndBindings));
     let mut order = sort(by_bindings.as_deref().unwrap_or(objects), Edges::Needs);
-    move_to_front(&mut order, Role::Program);
+    if root.role == Role::Program || may_lead(root, objects) {
+        move_to_front(&mut order, |object| object.is(root));
+    }
     order
+}
+
+/// Whether all of `objects` that need `root` are needed by it too.
+fn may_lead(root: Loaded, objects: &[Loaded]) -> bool {
+    let own = Set::of(closure(root));
+    objects.iter().all(|object| own.contains(object) || !object.needed().any(|needed| needed.is(root)))
 }
 
 /// A depth-first walk from the last object to the first, with its own stack since a chain may be thousands long.
@@ -70,8 +83,8 @@ fn post_order(objects: &[Loaded], edges: Edges) -> Vec<Loaded> {
     sorted
 }
 
-fn move_to_front(objects: &mut Vec<Loaded>, role: Role) {
-    if let Some(place) = objects.iter().rposition(|object| object.role == role) {
+fn move_to_front(objects: &mut Vec<Loaded>, is_chosen: impl Fn(&Object) -> bool) {
+    if let Some(place) = objects.iter().rposition(|object| is_chosen(object)) {
         let chosen = objects.remove(place);
         objects.insert(0, chosen);
     }
