@@ -3,6 +3,7 @@
 use crate::address::Vaddr;
 use crate::error::{Error, Result, ensure};
 use crate::image::Image;
+use crate::padding::Paddings;
 use crate::segments::{MAX_ADDRESS, Segments, extent};
 use crate::values::Values;
 use alloc::vec::Vec;
@@ -36,6 +37,8 @@ pub struct Marks<'a> {
     pub stack: bool,
     /// Whether its code checks exact bounds.
     pub exact: bool,
+    /// The padding of its tagged globals, if so.
+    pub paddings: Paddings<'a>,
     descriptors: &'a [u8],
 }
 
@@ -43,11 +46,13 @@ impl<'a> Marks<'a> {
     pub(crate) fn parse(image: &impl Image<'a>, values: &Values) -> Result<Self> {
         let is_on = |tag| values.get(tag).is_some_and(|value| value != 0);
         let descriptors = values.array(image, DT_AARCH64_MEMTAG_GLOBALS, DT_AARCH64_MEMTAG_GLOBALSSZ);
+        let paddings = Paddings::parse(image)?;
         Ok(Self {
             mode: values.get(DT_AARCH64_MEMTAG_MODE),
             heap: is_on(DT_AARCH64_MEMTAG_HEAP),
             stack: is_on(DT_AARCH64_MEMTAG_STACK),
-            exact: false,
+            exact: paddings.is_some(),
+            paddings: paddings.unwrap_or_default(),
             descriptors: descriptors.ok_or(Error("the descriptors of tagged globals lie outside the segments"))?,
         })
     }

@@ -3,10 +3,10 @@
 use crate::address::Vaddr;
 use crate::bytes::{self, Strings};
 use crate::image::Image;
+use crate::notes;
 use crate::symbols::Sym;
 use goblin::elf::header::header64::Header;
 use goblin::elf::note::NT_GNU_BUILD_ID;
-use goblin::elf::program_header::PT_NOTE;
 use goblin::elf::section_header::{SHN_LORESERVE, SHN_UNDEF, SHT_SYMTAB, section_header64::SectionHeader};
 use goblin::elf::sym::{STT_FUNC, STT_OBJECT, st_type};
 
@@ -37,16 +37,5 @@ pub fn symbol_holding<'a>(
 
 /// An object's GNU build id.
 pub fn build_id<'a>(image: &impl Image<'a>) -> Option<&'a [u8]> {
-    image.segments().all().iter().filter(|segment| segment.p_type == PT_NOTE).find_map(|segment| {
-        let mut notes = image.bytes_from(Vaddr(segment.p_vaddr))?.get(..segment.p_filesz as usize)?;
-        let padded = |size: usize| size.next_multiple_of(if segment.p_align == 8 { 8 } else { 4 });
-        loop {
-            let (name_size, size) = (bytes::u32_at(notes, 0)? as usize, bytes::u32_at(notes, 4)? as usize);
-            let rest = notes.get(padded(12 + name_size)..)?;
-            if bytes::u32_at(notes, 8)? == NT_GNU_BUILD_ID && notes.get(12..12 + name_size)? == b"GNU\0" {
-                return rest.get(..size);
-            }
-            notes = rest.get(padded(size)..)?;
-        }
-    })
+    notes::find(image, b"GNU\0", NT_GNU_BUILD_ID).map(|(_, id)| id)
 }

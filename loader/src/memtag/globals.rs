@@ -8,7 +8,7 @@ use alloc::vec::Vec;
 use core::ffi::CStr;
 use core::ops::Range;
 use memtag_elf::{Global, Image, Marks, Vaddr};
-use memtag_mte::{Address, Mte, PROT_MTE, Pointer, Tag, TagSet};
+use memtag_mte::{Address, GRANULE, Mte, PROT_MTE, Pointer, Tag, TagSet};
 use rustix::io;
 use rustix::mm::{self, MapFlags, MremapFlags};
 
@@ -16,18 +16,25 @@ use rustix::mm::{self, MapFlags, MremapFlags};
 pub struct TaggedSegments {
     mte: Mte,
     segments: Vec<Range<Address>>,
+    /// The globals in them, by ascending address. With exact bounds each ends where its padding starts.
+    pub globals: Vec<Range<Address>>,
 }
 
 impl TaggedSegments {
     /// The ABI's `LDG`, but safe for any address: outside these segments, the tag is 0.
+    /// Every pointer to a global comes from here, so this is also where it gets the global's padding.
     #[inline(never)]
     pub fn load_tag(&self, address: Address) -> Pointer {
-        if self.segments.iter().any(|segment| segment.contains(&address)) {
-            // SAFETY: globals lie only in readable segments.
-            unsafe { self.mte.load_tag(address) }
-        } else {
-            address.into()
+        if !self.segments.iter().any(|segment| segment.contains(&address)) {
+            return address.into();
         }
+        // SAFETY: globals lie only in readable segments.
+        let pointer = unsafe { self.mte.load_tag(address) };
+        if pointer.tag() == Tag::ZERO {
+            return pointer;
+        }
+        let holder = self.globals[..self.globals.partition_point(|global| global.start <= address)].last();
+        holder.map_or(pointer, |global| pointer.padded_for(global.end - global.start))
     }
 }
 
@@ -55,7 +62,22 @@ pub fn tag(mapping: &Mapping, marks: &Marks, path: &CStr) -> Result<Option<Tagge
         previous = tagged.tag();
         log!(Tags, describe(tagged, size), path);
     }
-    Ok(Some(TaggedSegments { mte, segments }))
+    Ok(Some(TaggedSegments { mte, segments, globals: bounds(mapping, marks) }))
+}
+
+/// The bytes of each tagged global.
+fn bounds(mapping: &Mapping, marks: &Marks) -> Vec<Range<Address>> {
+    let granules = |global: Global| mapping.at(global.start)..mapping.at(global.start) + global.size as usize;
+    let mut globals: Vec<_> = marks.globals().map(granules).collect();
+    let mut is_settled = alloc::vec![false; globals.len()];
+    for (start, padding) in marks.paddings.iter().filter(|_| policy::current().exact) {
+        let Ok(index) = globals.binary_search_by_key(&mapping.at(start), |global| global.start) else { continue };
+        let (global, was_settled) = (&mut globals[index], core::mem::replace(&mut is_settled[index], true));
+        let end = global.end.align_up(GRANULE) - padding;
+        // A linker may fold constants that differ only in their zeros at the end. The longest counts.
+        global.end = if was_settled { end.max(global.end) } else { end };
+    }
+    globals
 }
 
 fn describe(global: Pointer, size: usize) -> Vec<u8> {

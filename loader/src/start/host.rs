@@ -72,10 +72,8 @@ impl Host for Loader {
     }
 
     fn tagged_globals_near(&self, address: Address, visit: &mut dyn FnMut(Range<Address>)) {
-        let Some(object) = object_at(address).filter(|object| object.tagged.get().is_some()) else { return };
-        for global in object.dynamic.memtag.globals() {
-            let start = object.mapping.at(global.start);
-            visit(start..start + global.size as usize);
+        if let Some(tagged) = object_at(address).as_ref().and_then(|object| object.tagged.get()) {
+            tagged.globals.iter().cloned().for_each(visit);
         }
     }
 }
