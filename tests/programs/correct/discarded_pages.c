@@ -3,7 +3,8 @@
 #include <sys/mman.h>
 
 enum { PAGE = 65536 };
-static _Alignas(PAGE) char pool[3 * PAGE];
+// Whole pages would get no tag.
+static _Alignas(PAGE) char pool[3 * PAGE + 1];
 
 static void discard_and_use(char *buffer, int advice) {
     memset(opaque(buffer), 1, 3 * PAGE);

@@ -1,9 +1,10 @@
 //! The commands that clang's driver would run: getting them, editing them and running them.
 
-use crate::{Build, signals, words};
+use crate::{Build, signals, sysroot, words};
 use anyhow::{Context, Result, ensure};
 use std::ffi::{OsStr, OsString};
 use std::io::{ErrorKind, Write};
+use std::path::PathBuf;
 use std::process::{Child, Command, Output, Stdio};
 
 /// Ahead of the user's flags, which therefore win. Reports and `longjmp` walk frame pointers.
@@ -21,6 +22,8 @@ const DEFAULTS: [&str; 6] = [
 pub struct Job {
     pub program: OsString,
     pub arguments: Vec<OsString>,
+    /// The file that stands in for standard input.
+    pub stdin: Option<PathBuf>,
 }
 
 /// Asks the driver for its jobs. It prints its own diagnostics, and answers `--version` and the like with no job.
@@ -29,6 +32,7 @@ pub fn plan(build: &Build) -> Result<Option<Vec<Job>>> {
     let mut driver = Job::new(&build.toolchain.clang);
     driver.append(build.toolchain.is_cxx.then_some("--driver-mode=g++"));
     driver.append(DEFAULTS.into_iter().chain(["-fdriver-only"]));
+    driver.append(sysroot::flags(&build.toolchain.clang, &build.request.driver_arguments)?);
     driver.append(&build.request.driver_arguments);
     let Output { status, stderr, .. } = driver.execute(build, |command| {
         command.env("CC_PRINT_OPTIONS", "1").env("CC_PRINT_OPTIONS_FILE", &log).env("TMPDIR", build.scratch);
@@ -41,13 +45,14 @@ pub fn plan(build: &Build) -> Result<Option<Vec<Job>>> {
     }
     let lines = words::split(&std::fs::read(log).unwrap_or_default());
     let commands = lines.into_iter().filter(|line| line[0] != "[Logging" && line[0] != "(in-process)");
-    Ok(status.success().then(|| commands.map(|mut line| Job { program: line.remove(0), arguments: line }).collect()))
+    let jobs = commands.map(|mut line| Job { program: line.remove(0), arguments: line, stdin: None });
+    Ok(status.success().then(|| jobs.collect()))
 }
 
 impl Job {
     /// A job with no arguments yet.
     pub fn new(program: impl Into<OsString>) -> Self {
-        Self { program: program.into(), arguments: Vec::new() }
+        Self { program: program.into(), arguments: Vec::new(), stdin: None }
     }
 
     /// Whether `flag` is among the arguments.
@@ -111,6 +116,9 @@ impl Job {
     pub fn execute(&self, build: &Build, prepare: impl Fn(&mut Command)) -> Result<Output> {
         let start = |arguments: &[OsString]| {
             let mut command = Command::new(&self.program);
+            if let Some(file) = &self.stdin {
+                command.stdin(std::fs::File::open(file)?);
+            }
             prepare(command.args(arguments));
             command.spawn()
         };

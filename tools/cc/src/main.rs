@@ -2,14 +2,16 @@
 //!
 //! Clang's driver refuses memory tagging for any target but Android. So it is asked only to *plan* an ordinary build,
 //! which settles every flag, file name and default as usual. The planned jobs are then amended and run from here.
-#![forbid(unsafe_code)]
+#![deny(unsafe_code)]
 
 mod compile;
-mod ir;
+mod instrument;
 mod job;
 mod link;
+mod llvm;
 mod request;
 mod signals;
+mod sysroot;
 mod toolchain;
 mod words;
 

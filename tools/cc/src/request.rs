@@ -16,6 +16,8 @@ pub struct Tagging {
     pub globals: bool,
     pub heap: bool,
     pub stack: bool,
+    /// Whether bounds are exact to the byte.
+    pub exact: bool,
 }
 
 impl Tagging {
@@ -36,7 +38,8 @@ impl Tagging {
             "memtag-globals" => self.globals = on,
             "memtag-heap" => self.heap = on,
             "memtag-stack" => self.stack = on,
-            "memtag" | "all" => *self = Self { globals: on, heap: on, stack: on },
+            "memtag-exact" => self.exact = on,
+            "memtag" | "all" => *self = Self { globals: on, heap: on, stack: on, exact: on || self.exact },
             _ => return true,
         }
         name == "all"
@@ -75,7 +78,7 @@ impl Request {
     /// Reads arguments whose response files are already expanded. Later flags win.
     pub fn parse(arguments: Vec<OsString>) -> Result<Self> {
         let mut request = Self {
-            tagging: Tagging { globals: true, heap: true, stack: true },
+            tagging: Tagging { globals: true, heap: true, stack: true, exact: true },
             mode: Mode::Sync,
             verbose: false,
             dry_run: false,

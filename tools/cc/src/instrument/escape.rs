@@ -1,0 +1,92 @@
+//! Whether an object needs a tag: whether any access to it could be a bad one.
+
+use super::access::{self, Extent};
+use super::place;
+use crate::llvm::{Module, Opcode, Value};
+use std::collections::HashSet;
+
+/// The form in which a value holds the object's address.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Form {
+    Pointer,
+    Number,
+}
+
+/// What one user does with the address.
+enum Use {
+    Harmless,
+    /// An access that stays inside the object.
+    Inside,
+    /// These values now hold it too.
+    Passes(Vec<Value>, Form),
+    Escapes,
+}
+
+/// All the accesses to `object`, if each is known to stay inside it.
+///
+/// An address that only ever becomes a number does not escape. Programs compare such numbers with a stack's bounds
+/// and with each other, which a tag would upset.
+pub fn known_accesses(module: Module, object: Value) -> Option<Vec<Value>> {
+    let mut pending = vec![(object, Form::Pointer)];
+    let (mut seen, mut accesses) = (HashSet::new(), Vec::new());
+    while let Some((value, form)) = pending.pop() {
+        for user in value.users() {
+            match if form == Form::Pointer { use_of_pointer(module, value, user) } else { use_of_number(value, user) } {
+                Use::Harmless => {}
+                Use::Inside => accesses.push(user),
+                Use::Passes(values, form) => {
+                    pending.extend(values.into_iter().map(|value| (value, form)).filter(|&next| seen.insert(next)));
+                }
+                Use::Escapes => return None,
+            }
+        }
+    }
+    Some(accesses)
+}
+
+fn use_of_pointer(module: Module, pointer: Value, user: Value) -> Use {
+    match user.opcode() {
+        Some(Opcode::GET_ELEMENT_PTR) => Use::Passes(vec![user], Form::Pointer),
+        Some(Opcode::PTR_TO_INT) => Use::Passes(vec![user], Form::Number),
+        Some(Opcode::ICMP) => Use::Harmless,
+        Some(Opcode::STORE) if user.operand(0) == pointer => {
+            loads_of_plain_local(user.operand(1)).map_or(Use::Escapes, |loads| Use::Passes(loads, Form::Pointer))
+        }
+        _ if user.calls("llvm.lifetime.") || user.calls("llvm.va_") || user.calls("llvm.fake.use") => Use::Harmless,
+        _ => {
+            let inside = access::of(module, user).into_iter().filter(|access| {
+                let Extent::Bytes(width) = access.extent else { return false };
+                access.pointer == pointer && place::is_inside(module, pointer, width)
+            });
+            let is_only_accessed = inside.count() == user.operands().filter(|&operand| operand == pointer).count();
+            if is_only_accessed { Use::Inside } else { Use::Escapes }
+        }
+    }
+}
+
+/// The calling convention passes a small struct, such as a `std::span`, in integers. Those are pointers in disguise.
+/// They are put together by `insertvalue`, or lack the `noundef` of a scalar argument.
+fn use_of_number(number: Value, user: Value) -> Use {
+    match user.opcode() {
+        None | Some(Opcode::INT_TO_PTR | Opcode::INSERT_VALUE) => Use::Escapes,
+        Some(Opcode::ICMP) => Use::Harmless,
+        Some(Opcode::STORE) => Use::Passes(loads_of_plain_local(user.operand(1)).unwrap_or_default(), Form::Number),
+        _ if user.callee().is_some() && !user.calls("llvm.") => {
+            let mut arguments = (0..).zip(user.arguments());
+            let is_scalar = arguments.all(|(at, argument)| argument != number || user.argument_has(at, "noundef"));
+            if is_scalar { Use::Harmless } else { Use::Escapes }
+        }
+        _ => Use::Passes(vec![user], Form::Number),
+    }
+}
+
+/// The loads of `slot`, if it is a local that is only loaded and stored whole, as every scalar is at `-O0`.
+fn loads_of_plain_local(slot: Value) -> Option<Vec<Value>> {
+    if !slot.is(Opcode::ALLOCA) {
+        return None;
+    }
+    let is_load = |user: &Value| user.is(Opcode::LOAD) && user.kind() == slot.allocated_type();
+    let (loads, others): (Vec<_>, Vec<_>) = slot.users().into_iter().partition(is_load);
+    let is_plain = |user: Value| (user.is(Opcode::STORE) && user.operand(0) != slot) || user.calls("llvm.lifetime.");
+    others.into_iter().all(is_plain).then_some(loads)
+}

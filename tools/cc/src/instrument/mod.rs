@@ -1,0 +1,54 @@
+//! What `memtag-cc` adds to optimised IR: tags for locals and constants, and the probes that make bounds exact.
+//!
+//! `docs/exact-bounds.md` gives the design, and the formats that the loader and the runtime rely on.
+
+// Analyses.
+mod access;
+mod escape;
+mod flow;
+mod place;
+
+// Changes.
+mod copies;
+pub mod exempt;
+mod frame;
+mod globals;
+mod locals;
+mod lookup_tables;
+mod probes;
+mod sizes;
+mod tags;
+
+use crate::llvm::{Module, Value};
+use crate::request::Tagging;
+use anyhow::Result;
+use flow::Flow;
+use locals::Locals;
+
+/// Instruments a module, unless that was done when it was built as bitcode. `data_sections` is `-fdata-sections`.
+pub fn run(module: Module, tagging: Tagging, data_sections: bool) -> Result<()> {
+    if module.mark("memtag.instrumented") {
+        return Ok(());
+    }
+    let tagged = if tagging.globals { globals::choose(module, tagging.exact, data_sections)? } else { Vec::new() };
+    for function in module.functions().into_iter().filter(|function| !function.has("naked")) {
+        if exempt::is_exempt(function) {
+            exempt::suspend_checks(module, function, tagging.stack);
+        } else {
+            protect(module, function, tagging);
+        }
+    }
+    if tagging.exact {
+        sizes::record(module, &tagged);
+    }
+    Ok(())
+}
+
+fn protect(module: Module, function: Value, tagging: Tagging) {
+    let locals = if tagging.stack { Locals::choose(module, function) } else { Locals::default() };
+    if tagging.exact {
+        copies::call_library(module, function);
+        probes::insert(module, &Flow::of(function), &locals);
+    }
+    frame::tag_locals(module, function, &locals, tagging.exact);
+}

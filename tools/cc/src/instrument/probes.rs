@@ -1,0 +1,146 @@
+//! Probes: loads that fault if the access after them would pass the end of its object.
+//!
+//! A pointer's top four bits hold its object's padding. The access, moved on by that many bytes, reaches the next
+//! granule exactly if it is an overflow. The runtime decodes these instructions to report the true access.
+
+use super::access::{self, Access, Extent};
+use super::flow::Flow;
+use super::locals::Locals;
+use super::place;
+use super::tags::PADDING_SHIFT;
+use crate::llvm::{Builder, Module, Opcode, Type, Value};
+use std::collections::HashMap;
+
+/// A probe of `width` bytes at `offset` from `base`, on behalf of `access`.
+#[derive(Clone, Copy)]
+struct Probe {
+    access: Access,
+    base: Value,
+    offset: i64,
+    width: i64,
+}
+
+/// A probe, and the instruction that it goes before.
+struct Planned {
+    probe: Probe,
+    before: Value,
+    block: usize,
+    /// Counts the stretches of code in which, once one instruction runs, all the later ones do.
+    stretch: usize,
+}
+
+/// Probes each access that may pass the end of a tagged object, unless another probe answers for it.
+pub fn insert(module: Module, flow: &Flow, locals: &Locals) {
+    let mut plans: Vec<Planned> = Vec::new();
+    let mut plans_by_base: HashMap<Value, Vec<usize>> = HashMap::new();
+    let mut stretch = 0;
+    for (block, instructions) in flow.blocks.iter().map(|block| block.instructions()).enumerate() {
+        stretch += 1;
+        for instruction in instructions {
+            let accesses = access::of(module, instruction);
+            // What a call or a volatile access does may be seen before a later access is reached, or in its place.
+            let is_call = instruction.callee().is_some() && !instruction.calls("llvm.");
+            let ends_stretch = is_call || accesses.iter().any(|access| access.is_volatile);
+            for access in accesses.into_iter().filter(|access| may_overflow(module, access, locals)) {
+                let Extent::Bytes(width) = access.extent else {
+                    probe_last_lane(&Builder::before(module, instruction), access);
+                    continue;
+                };
+                let (base, offset) = place::base_and_offset(module, access.pointer);
+                let probe = Probe { access, base, offset, width };
+                let others = plans_by_base.entry(base).or_default();
+                // An object's end never moves, so a probe holds for all the code that it dominates.
+                let answers = |plan: &Planned| plan.probe.end() >= probe.end() && flow.dominates(plan.block, block);
+                if others.iter().rev().take(32).any(|&other| answers(&plans[other])) {
+                    continue;
+                }
+                match others.last() {
+                    Some(&last) if plans[last].stretch == stretch && !access.is_volatile => plans[last].probe = probe,
+                    _ => {
+                        others.push(plans.len());
+                        plans.push(Planned { probe, before: instruction, block, stretch });
+                    }
+                }
+            }
+            stretch += usize::from(ends_stretch);
+        }
+    }
+    for Planned { probe, before, .. } in plans {
+        let builder = Builder::before(module, before).with_line_of(probe.access.instruction);
+        // A second read of a device's register would have effects. Such memory has no padding.
+        let padding = || builder.binary(Opcode::LSHR, builder.word(probe.base), Value::word(PADDING_SHIFT));
+        probe.emit(&builder, probe.access.is_volatile.then(padding));
+    }
+}
+
+fn may_overflow(module: Module, access: &Access, locals: &Locals) -> bool {
+    let root = place::root(access.pointer);
+    // An untagged local has SP's top byte, whose padding is that of the whole stack.
+    let has_no_padding = (root.is(Opcode::ALLOCA) && !locals.is_tagged(root))
+        || root.calls("llvm.threadlocal.address")
+        || (root.is_function() && root == access.pointer);
+    let is_inside = matches!(access.extent, Extent::Bytes(width) if place::is_inside(module, access.pointer, width));
+    !has_no_padding && !is_inside
+}
+
+/// Probes the last lane that a vector access touches.
+fn probe_last_lane(builder: &Builder, access: Access) {
+    match access.extent {
+        Extent::Bytes(_) => {}
+        Extent::Scalable(vector) => {
+            let base = builder.index(vector, access.pointer, Value::word(1));
+            let width = vector.element().and_then(|lane| builder.module.width_of(lane)).unwrap_or(1);
+            Probe { access, base, offset: -width, width }.emit(builder, None);
+        }
+        Extent::Masked { mask, width } => {
+            let numbers = mask.kind().with_element(Type::integer(16));
+            let names = ["llvm.stepvector", "llvm.experimental.stepvector"];
+            let step = names.into_iter().find_map(|name| builder.module.intrinsic(name, &[numbers]));
+            let lanes = builder.call(step.expect("LLVM 20 only renamed it"), &[]);
+            let active = builder.select(mask, lanes, Value::zero(numbers));
+            let last = builder.word(builder.intrinsic("llvm.vector.reduce.umax", &[numbers], &[active]));
+            let is_any_active = builder.word(builder.intrinsic("llvm.vector.reduce.or", &[mask.kind()], &[mask]));
+            let base = builder.index(Type::integer(8).array(width as u64), access.pointer, last);
+            Probe { access, base, offset: 0, width }.emit(builder, Some(is_any_active));
+        }
+    }
+}
+
+impl Probe {
+    fn end(&self) -> i64 {
+        self.offset.saturating_add(self.width)
+    }
+
+    /// Adds the probe. It is skipped if `condition` is 0.
+    fn emit(self, builder: &Builder, condition: Option<Value>) {
+        let scratch = if self.access.is_write { "x17" } else { "x16" };
+        let Some(load) = load(scratch, self.offset, self.width) else {
+            let base = builder.offset(self.base, Value::word(self.end()));
+            return Self { base, offset: -self.width, ..self }.emit(builder, condition);
+        };
+        let text = format!("add {scratch}, $0, $0, lsr #{PADDING_SHIFT}\n{load}");
+        let (text, inputs) = if condition.is_some() { (format!("cbz $1, 1f\n{text}\n1:"), "r,r") } else { (text, "r") };
+        let arguments: Vec<_> = [self.base].into_iter().chain(condition).collect();
+        builder.assembly(Type::void(), &text, &format!("{inputs},~{{{scratch}}}"), &arguments);
+    }
+}
+
+/// A load that ends where the access does and tells its width, if the offset fits into one. `-width` always does.
+fn load(scratch: &str, offset: i64, width: i64) -> Option<String> {
+    let fits = |offset: i64, scale: i64| {
+        (-256..256).contains(&offset) || (offset % scale == 0 && (0..4096).contains(&(offset / scale)))
+    };
+    let last = offset.checked_add(width - 1)?;
+    let (operation, is_possible) = match width {
+        1 => ("ldrb wzr".into(), fits(offset, 1)),
+        2 => ("ldrh wzr".into(), fits(offset, 2)),
+        4 => ("ldr wzr".into(), fits(offset, 4)),
+        8 => ("ldr xzr".into(), fits(offset, 8)),
+        16 => (format!("ldp xzr, {scratch}"), offset % 8 == 0 && (-512..512).contains(&offset)),
+        _ => {
+            let text = format!("ldrsb wzr, [{scratch}, #{last}]\nmovz xzr, #{}", width.min(u16::MAX.into()));
+            return fits(last, 1).then_some(text);
+        }
+    };
+    is_possible.then(|| format!("{operation}, [{scratch}, #{offset}]"))
+}
