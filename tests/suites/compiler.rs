@@ -1,5 +1,7 @@
 //! `memtag-cc` as a drop-in compiler. The programs in `programs/compiler/` cover false alarms.
 
+mod exact;
+
 use anyhow::{Context, Result, ensure};
 use memtag_qemu::newest_on_path;
 use memtag_tests::{Outcome, Run, Trial, Way, project, scratch, tool, trials};
@@ -11,7 +13,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 pub fn trials() -> Vec<Trial> {
-    trials![
+    let own = trials![
         every_route_keeps_globals_tagged,
         each_kind_can_be_left_out,
         the_users_mode_and_loader_win,
@@ -27,7 +29,9 @@ pub fn trials() -> Vec<Trial> {
         a_static_unwinder_runs_under_both_loaders,
         long_and_odd_arguments_work,
         an_interruption_cleans_up,
-    ]
+        the_sysroot_has_a_default,
+    ];
+    exact::trials().into_iter().chain(own).collect()
 }
 
 /// A folder with a program in two sources. It overflows a global if it is given an argument.
@@ -163,6 +167,22 @@ fn the_target_is_gnu_linux() -> Result<()> {
         .lacks("emutls")?;
     code("-march=armv8.1-a")?.stdout_has(":gottprel:local")?.stdout_has("ldaddal")?.stdout_has("mov\tx29, sp")?;
     code("-march=armv8.1-a -fomit-frame-pointer")?.lacks("x29")?;
+    Ok(())
+}
+
+fn the_sysroot_has_a_default() -> Result<()> {
+    let folder = Folder::new("sysroot")?;
+    folder.sh(
+        "for name in one two; do mkdir -p \"a $name/usr/include\"; echo $name >\"a $name/usr/include/which\"; done",
+    )?;
+    let read = |flags| {
+        folder.sh(&format!("echo '#include <which>' | MEMTAG_SYSROOT='a one' memtag-cc -Werror {flags} -E -P -"))
+    };
+    read("")?.stdout_has("one")?;
+    read("--sysroot 'a two'")?.stdout_has("two")?;
+    let link = folder.sh("MEMTAG_SYSROOT='a one' memtag-cc -### main.c")?;
+    link.stderr_has("/crtbeginS.o")?.lacks("aarch64-linux-gnu/include")?;
+    folder.try_sh("MEMTAG_SYSROOT=absent memtag-cc main.c")?.exited(1)?.stderr_has("absent: not a folder")?;
     Ok(())
 }
 
