@@ -6,6 +6,7 @@
 # make fuzz       fuzzes each parser for SECONDS=60
 # make test-slow  the scripts in tests/slow, or those whose names contain FILTER; ALL=1 adds the longest tests
 # make install    into $(DESTDIR)$(PREFIX); `make uninstall` undoes it
+# make deb        Debian packages, in build/; ARCHITECTURES="amd64 arm64"
 # make dist       a tarball of the source, in build/
 # Each installs the Debian packages that it lacks (scripts/setup).
 
@@ -24,20 +25,21 @@ LLD = $(firstword $(shell for name in ld.lld-22 ld.lld-19 ld.lld-21 ld.lld-20 ld
 # These build only for AArch64. All other crates build for the host.
 TARGET_CRATES := ld-memtag memtag-mte memtag-runtime
 HOST_CRATES := --workspace $(addprefix --exclude ,$(TARGET_CRATES))
-TOOLS := memtag-cc memtag-c++ memtag-run
+TOOLS := memtag-cc memtag-c++ memtag-run memtag-sysroot memtag-pkg-config
+SHARED := share/ld-memtag/toolchain.cmake share/meson/cross/memtag
 SLOW_TESTS := $(shell find tests/slow -maxdepth 1 -type f -executable | sort)
-SCRIPTS := .ci/run examples/demo fuzz/run $(SLOW_TESTS) $(wildcard scripts/* tests/slow/*.sh)
+SCRIPTS := .ci/run examples/demo fuzz/run packaging/deb $(shell find tests/slow -type f -executable) $(wildcard scripts/* tests/slow/*.sh)
 
 sources = Cargo.toml Cargo.lock $(shell find $(1) -type f)
 
-.PHONY: all loader tools demo test test-slow fuzz lint bench install uninstall dist clean
+.PHONY: all loader tools demo test test-slow fuzz lint bench install uninstall deb dist clean
 .DELETE_ON_ERROR:
 # Cargo is parallel by itself, and apt cannot be.
 .NOTPARALLEL:
 
 all: tools loader
 loader: build/lib/ld-memtag.so
-tools: $(addprefix build/bin/,$(TOOLS))
+tools: $(addprefix build/bin/,$(TOOLS)) $(addprefix build/,$(SHARED))
 
 # RUSTC_BOOTSTRAP admits -Zbuild-std. The source itself is stable Rust.
 # Warnings are left to `make lint`: rustc would repeat one about the outlined atomics for each crate.
@@ -61,8 +63,22 @@ build/bin/memtag-run: $(call sources,options qemu tools/run)
 	$(CARGO) rustc --release -p memtag-run --bin memtag-run -- -Ctarget-feature=+crt-static
 	install -D target/release/memtag-run $@
 
+build/bin/memtag-pkg-config: | build/bin/memtag-run
+	ln -sf memtag-run $@
+
+build/bin/memtag-sysroot: $(call sources,qemu tools/sysroot)
+	@scripts/setup
+	$(CARGO) build --release -p memtag-sysroot
+	install -D target/release/memtag-sysroot $@
+
+build/share/ld-memtag/toolchain.cmake: packaging/toolchain.cmake
+	install -D -m 644 $< $@
+
+build/share/meson/cross/memtag: examples/meson.ini
+	install -D -m 644 $< $@
+
 demo: all
-	@examples/demo
+	@PATH="$$PWD/build/bin:$$PATH" examples/demo
 
 test: all
 	@scripts/setup test
@@ -93,20 +109,31 @@ bench: all
 
 # The tools find the loader as ../lib/ld-memtag.so, so the prefix can be moved but its layout is fixed.
 ROOT = '$(subst ','\'',$(DESTDIR)$(PREFIX:~/%=$(HOME)/%))'
-PAGES := man1/memtag-cc.1 man1/memtag-c++.1 man1/memtag-run.1 man8/ld-memtag.so.8
+PAGES := $(addprefix man1/,$(notdir $(wildcard man/*.1))) man8/ld-memtag.so.8
+TOOLS_FROM := build/bin
 
 install: all
-	install -D -m 755 -t $(ROOT)/bin $(addprefix build/bin/,$(TOOLS))
+	install -D -m 755 -t $(ROOT)/bin $(addprefix $(TOOLS_FROM)/,memtag-cc memtag-run memtag-sysroot)
+	install -m 755 $(TOOLS_FROM)/memtag-cc $(ROOT)/bin/memtag-c++
+	ln -sf memtag-run $(ROOT)/bin/memtag-pkg-config
+	for file in $(SHARED); do install -D -m 644 build/$$file $(ROOT)/$$file || exit; done
 	install -D -m 755 -t $(ROOT)/lib build/lib/ld-memtag.so
 	install -D -m 644 -t $(ROOT)/share/man/man1 man/*.1
 	install -D -m 644 -t $(ROOT)/share/man/man8 man/*.8
 	install -D -m 644 -t $(ROOT)/share/doc/ld-memtag LICENSE-* $(wildcard README.md)
 	install -D -m 644 -t $(ROOT)/share/doc/ld-memtag/docs docs/*.md
 	install -D -m 644 -t $(ROOT)/share/doc/ld-memtag/examples examples/*.*
+	install -m 755 -t $(ROOT)/share/doc/ld-memtag/examples examples/demo
 
 uninstall:
-	rm -f $(foreach file,$(addprefix bin/,$(TOOLS)) lib/ld-memtag.so $(addprefix share/man/,$(PAGES)),$(ROOT)/$(file))
+	rm -f $(foreach file,$(addprefix bin/,$(TOOLS)) lib/ld-memtag.so $(SHARED) $(addprefix share/man/,$(PAGES)),$(ROOT)/$(file))
 	rm -rf $(ROOT)/share/doc/ld-memtag
+
+ARCHITECTURES ?= amd64 arm64
+
+deb: all
+	@scripts/setup deb
+	for architecture in $(ARCHITECTURES); do packaging/deb $(VERSION) $$architecture || exit; done
 
 # In a checkout, the files that git tracks; in an unpacked tarball, all that came with it.
 dist:

@@ -4,7 +4,7 @@
 #include <stdint.h>
 
 // The messages on the port to the host; ../src/protocol.rs says what each means.
-enum request { PROGRAM, ARGUMENT, VARIABLE, FOLDER, SYSROOT, START, INPUT, SIGNAL, CLOSE, ANSWER };
+enum request { PROGRAM, ARGUMENT, VARIABLE, FOLDER, SYSROOT, MOUNT, START, INPUT, SIGNAL, CLOSE, ANSWER };
 enum event { ALIVE, STDOUT, STDERR, WANT_INPUT, CALL, QUESTION, EXITED };
 struct header { uint32_t kind, length; };
 

@@ -6,10 +6,12 @@
 #include <grp.h>
 #include <poll.h>
 #include <pty.h>
+#include <sched.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mount.h>
 #include <sys/resource.h>
 #include <sys/signalfd.h>
 #include <sys/socket.h>
@@ -70,6 +72,16 @@ static int open_stream(int number, int is_terminal) {
     return ends[!own];
 }
 
+// Enters the run's root. Its own mounts go into a namespace, and so end with it.
+static void enter(const char *root) {
+    const struct list *files = &run.text[MOUNT];
+    if (files->count) MUST(unshare(CLONE_NEWNS));
+    MUST(chroot(root));
+    for (size_t at = 0; at < files->count; at += 2)
+        if (!access(files->items[at + 1], F_OK))
+            must(mount(files->items[at], files->items[at + 1], NULL, MS_BIND, NULL), files->items[at]);
+}
+
 static _Noreturn void become_program(const struct message *start, const int streams[3], const char *root) {
     const struct settings *settings = (const void *)start->payload;
     size_t group_count = (start->header.length - sizeof *settings) / sizeof(uint64_t);
@@ -83,7 +95,8 @@ static _Noreturn void become_program(const struct message *start, const int stre
     sigprocmask(SIG_SETMASK, &(sigset_t){0}, NULL);
     umask(settings->umask);
     MUST(setrlimit(RLIMIT_STACK, &(struct rlimit){settings->stack_limit, RLIM_INFINITY}));
-    MUST(setsid() | chroot(root) | setgroups(group_count, groups));
+    enter(root);
+    MUST(setsid() | setgroups(group_count, groups));
     MUST(setgid(settings->group));
     MUST(setuid(settings->user));
     const char *file = run.text[FOLDER].items[0];

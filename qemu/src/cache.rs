@@ -2,6 +2,8 @@
 
 use anyhow::{Context, Result};
 use std::fs::{self, File};
+use std::io::ErrorKind;
+use std::os::unix::{ffi::OsStrExt, fs::symlink};
 use std::path::{self, Path, PathBuf};
 
 /// `$MEMTAG_CACHE`, or `ld-memtag` in the user's cache folder.
@@ -14,9 +16,7 @@ pub fn root() -> Result<PathBuf> {
 
 /// The entry that `recipe` describes, made by `fill` if it is missing. Another recipe gives another entry.
 pub fn entry(name: &str, recipe: &str, fill: impl FnOnce(&Path) -> Result<()>) -> Result<PathBuf> {
-    // FNV-1a: unlike the standard library's hash, it is the same in every build.
-    let hash = recipe.bytes().fold(0x811c_9dc5_u32, |hash, byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193));
-    let root = root()?;
+    let (root, hash) = (root()?, hash(recipe.as_bytes()));
     let [folder, lock, partial] = ["", ".lock", ".partial"].map(|end| root.join(format!("{name}-{hash:08x}{end}")));
     if folder.exists() {
         return Ok(folder);
@@ -36,4 +36,26 @@ pub fn entry(name: &str, recipe: &str, fill: impl FnOnce(&Path) -> Result<()>) -
         fs::rename(&partial, &folder)?;
     }
     Ok(folder)
+}
+
+/// A path to the absolute `folder` that can stand in a list, such as `LD_LIBRARY_PATH` or the output of `pkg-config`:
+/// its own if that holds no separator, and otherwise that of a link in the cache.
+pub fn fit_for_lists(folder: &Path) -> Result<PathBuf> {
+    let bytes = folder.as_os_str().as_bytes();
+    if !bytes.iter().any(|byte| b":;, \t\n".contains(byte)) {
+        return Ok(folder.into());
+    }
+    let root = root()?;
+    let link = root.join(format!("link-{:08x}", hash(bytes)));
+    match fs::create_dir_all(&root).and_then(|()| symlink(folder, &link)) {
+        Err(error) if error.kind() != ErrorKind::AlreadyExists || link.read_link()? != folder => {
+            Err(error).with_context(|| format!("{}: cannot write to the cache (MEMTAG_CACHE moves it)", link.display()))
+        }
+        _ => Ok(link),
+    }
+}
+
+/// FNV-1a: unlike the standard library's hash, it is the same in every build.
+fn hash(bytes: &[u8]) -> u32 {
+    bytes.iter().fold(0x811c_9dc5, |hash, &byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193))
 }

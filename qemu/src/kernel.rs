@@ -40,9 +40,10 @@ impl Kernel {
             Self::Pages16K => (debian::DEBIAN_13, "linux-image-arm64-16k"),
         };
         cache::entry(metapackage, &format!("{release} {MODULES:?}"), |folder| {
-            let archive = Archive::open(release, "arm64", folder)?;
+            let mut archive = Archive::open(release, "arm64", folder)?;
             let tree = tempfile::tempdir_in(folder)?;
-            archive.unpack(&[&archive.first_dependency(metapackage)?, "busybox-static"], tree.path())?;
+            let image = archive.dependencies(metapackage)?.into_iter().next().context("the kernel has no package")?;
+            archive.unpack(&[&image, "busybox-static"], tree.path())?;
             let files = files_under(tree.path())?;
             let file_with = |part: &str| {
                 let file = files.iter().find(|file| file.to_string_lossy().contains(part));

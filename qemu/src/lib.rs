@@ -9,16 +9,20 @@ mod protocol;
 mod session;
 pub mod symbolizer;
 pub mod user;
+mod version;
 
 pub use kernel::Kernel;
 pub use machine::{Hardware, Machine};
 pub use session::Session;
+pub use version::newest_on_path;
 
 use anyhow::{Context, Result, ensure};
 use std::collections::BTreeMap;
 use std::ffi::{OsStr, OsString};
-use std::path::{Path, PathBuf};
+use std::os::unix::fs::PermissionsExt;
+use std::path::PathBuf;
 use std::process::{Command, Stdio};
+use tempfile::TempDir;
 
 /// Where Debian's cross packages put AArch64's libraries.
 pub const CROSS_SYSROOT: &str = "/usr/aarch64-linux-gnu";
@@ -32,7 +36,7 @@ pub struct Launch {
     pub arguments: Vec<OsString>,
     /// Its whole environment.
     pub environment: BTreeMap<OsString, OsString>,
-    /// Its working folder, as an absolute path.
+    /// Its working folder. For a [`Machine`] it must be an absolute path.
     pub folder: PathBuf,
     /// An absolute folder whose files hide the host's.
     pub sysroot: PathBuf,
@@ -67,13 +71,13 @@ pub fn search_path() -> Vec<PathBuf> {
     std::env::split_paths(&std::env::var_os("PATH").unwrap_or_else(|| "/usr/bin:/bin".into())).collect()
 }
 
-/// The newest `NAME-N` on `PATH`, or else the one with no number.
-pub fn newest_on_path(name: &str) -> Option<PathBuf> {
-    let version = |file: &Path| match file.file_name()?.to_str()?.strip_prefix(name)? {
-        "" => Some(0),
-        number => number.strip_prefix('-')?.parse::<u32>().ok(),
-    };
-    let folders = search_path().into_iter().filter(|folder| folder.is_absolute()).rev();
-    let files = folders.flat_map(|folder| folder.read_dir()).flatten().flatten().map(|entry| entry.path());
-    files.filter(|file| version(file).is_some() && file.is_file()).max_by_key(|file| version(file))
+/// A temporary folder whose files can be reached by name, by any user and from a [`Machine`].
+pub fn shared_temporary_folder() -> Result<TempDir> {
+    // A machine has its own /dev, and a build may be given a TMPDIR that it has yet to make.
+    let chosen = std::env::temp_dir().canonicalize().ok().filter(|folder| !folder.starts_with("/dev"));
+    let parent = chosen.unwrap_or_else(|| "/tmp".into());
+    let folder = tempfile::Builder::new().prefix("memtag-run-").tempdir_in(&parent);
+    let folder = folder.with_context(|| format!("cannot make a temporary folder in {}", parent.display()))?;
+    std::fs::set_permissions(&folder, PermissionsExt::from_mode(0o711))?;
+    Ok(folder)
 }

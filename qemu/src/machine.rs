@@ -45,7 +45,7 @@ impl Machine {
         port.set_write_timeout(Some(PATIENCE))?;
         let (file_server, files) = file_server(&console)?;
 
-        let cpus = if hardware.count_instructions { "-smp 1 -icount shift=0,sleep=off" } else { "-smp 2" };
+        let cpus = if hardware.count_instructions { COUNTING_CPU } else { CPUS };
         qemu.args(cpus.split_whitespace()).args(BOARD.split_whitespace()).arg("-kernel").arg(image);
         qemu.arg("-initrd").arg(path_of(&initramfs)).args(["-append", KERNEL_ARGUMENTS]);
         qemu.stdin(OwnedFd::from(guest_port)).stdout(OwnedFd::from(files)).stderr(console.try_clone()?);
@@ -79,13 +79,20 @@ impl Machine {
 /// A panic ends QEMU. The rest shortens the boot: init starts the second CPU, because the kernel is slow to patch its
 /// own code with two, and a short-lived guest has no use for self-tests, tracing or hardening against its user.
 const KERNEL_ARGUMENTS: &str = "console=ttyAMA0 quiet hostname=localhost panic=-1 oops=panic \
-    maxcpus=1 nokaslr rodata=off mitigations=off swiotlb=noforce cryptomgr.notests lsm=capability audit=0 \
+    maxcpus=1 arm64.nopauth nokaslr rodata=off mitigations=off swiotlb=noforce cryptomgr.notests lsm=capability audit=0 \
     initcall_blacklist=tracer_init_tracefs,ftrace_check_for_weak_functions,trace_eval_init,crypto_kdf108_init,\
     cubictcp_register,slab_sysfs_init";
 
+/// Vectors are as long as under qemu-aarch64. The instructions of pointer authentication are there, for code that is
+/// built for Armv8.3, but they are slow to emulate, so the kernel is told to leave them without effect.
+const CPUS: &str = "-smp 2 -cpu max,pauth-impdef=on,sve-max-vq=4,sme=off";
+
+/// With SVE, the count would depend on whether libc's string functions use it.
+const COUNTING_CPU: &str = "-smp 1 -icount shift=0,sleep=off -cpu max,pauth=off,sve=off,sme=off";
+
 /// The port to init is QEMU's descriptor 0, the file server's socket 1, and the console 2. The server maps the guest's
-/// memory. Pointer authentication and long vectors are slow to emulate, and play no part in tagging.
-const BOARD: &str = "-M virt,mte=on,gic-version=3,memory-backend=ram -cpu max,pauth=off,sve=off,sme=off \
+/// memory.
+const BOARD: &str = "-M virt,mte=on,gic-version=3,memory-backend=ram \
     -m 4G -object memory-backend-memfd,id=ram,size=4G -no-reboot -nodefaults -no-user-config -nic none -display none \
     -global virtio-mmio.force-legacy=false \
     -chardev socket,id=port,fd=0 -device virtio-serial-device,max_ports=2 -device virtserialport,chardev=port \

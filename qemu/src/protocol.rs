@@ -5,7 +5,7 @@
 use std::io::{self, Read, Write};
 use std::os::unix::net::UnixStream;
 
-/// What the host says. The first five describe a run, and `Start` begins it.
+/// What the host says. The first six describe a run, and `Start` begins it.
 #[derive(Clone, Copy)]
 pub enum Request {
     Program,
@@ -13,6 +13,8 @@ pub enum Request {
     Variable,
     Folder,
     Sysroot,
+    /// Twice for each mount: a file, and the one that it hides.
+    Mount,
     /// With the 64-bit numbers of `struct settings`.
     Start,
     /// Standard input, once for each [`Event::WantInput`]. Empty at its end.

@@ -12,6 +12,7 @@ use std::fs::{self, File};
 use std::io::{self, ErrorKind, IsTerminal, Read, Write};
 use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::{ffi::OsStrExt, fs::MetadataExt, net::UnixStream, process::ExitStatusExt};
+use std::path::Path;
 use std::process::ExitStatus;
 use std::time::{Instant, SystemTime};
 
@@ -27,12 +28,14 @@ pub struct Session<'a> {
     pub user: Option<u32>,
     /// Forget the files that earlier runs have read, because the host may have changed them since.
     pub reread_files: bool,
+    /// Pairs of files: for this run, the first is mounted over the second, if that exists.
+    pub mounts: &'a [(&'a Path, &'a Path)],
 }
 
 impl<'a> Session<'a> {
     /// A session with these standard streams and nothing else.
     pub fn new(streams: [&'a File; 3]) -> Self {
-        Self { streams, signals: None, deadline: None, user: None, reread_files: false }
+        Self { streams, signals: None, deadline: None, user: None, reread_files: false, mounts: &[] }
     }
 
     pub(crate) fn run(&self, port: &UnixStream, launch: &Launch) -> io::Result<ExitStatus> {
@@ -88,6 +91,9 @@ impl<'a> Session<'a> {
         protocol::send(port, Request::Program, launch.program.as_os_str().as_bytes())?;
         protocol::send(port, Request::Folder, launch.folder.as_os_str().as_bytes())?;
         protocol::send(port, Request::Sysroot, fs::canonicalize(&launch.sysroot)?.as_os_str().as_bytes())?;
+        for file in self.mounts.iter().flat_map(|&(file, hidden)| [file, hidden]) {
+            protocol::send(port, Request::Mount, file.as_os_str().as_bytes())?;
+        }
         for argument in &launch.arguments {
             protocol::send(port, Request::Argument, argument.as_bytes())?;
         }

@@ -1,6 +1,6 @@
 //! The host's llvm-symbolizer, which gives reports their files and lines.
 
-use crate::{Launch, host_command, newest_on_path};
+use crate::{Launch, host_command, newest_on_path, version};
 use std::ffi::OsStr;
 use std::io::Write;
 use std::os::unix::ffi::OsStrExt;
@@ -11,11 +11,24 @@ use std::process::{Child, ChildStdout, Stdio};
 pub const VARIABLE: &str = "MEMTAG_SYMBOLIZER";
 
 /// What a virtual machine runs in its place: see `guest/symbolizer.c`.
-pub(crate) const STAND_IN: &str = "/dev/llvm-symbolizer";
+pub const STAND_IN: &str = "/dev/llvm-symbolizer";
+
+/// The oldest version that is known to find variables in what our compilers write.
+const OLDEST: u32 = 19;
 
 /// The newest symbolizer on `PATH`.
 pub fn find() -> Option<PathBuf> {
     newest_on_path("llvm-symbolizer")
+}
+
+/// Says so on standard error if `symbolizer` would leave variables out of reports.
+pub fn warn_if_old(symbolizer: &Path) {
+    if let Some(found @ ..OLDEST) = version::of_llvm(symbolizer) {
+        eprintln!(
+            "memtag-run: warning: {} is version {found}, too old to name variables in reports; install llvm-{OLDEST} or later",
+            symbolizer.display()
+        );
+    }
 }
 
 /// The host's symbolizer, at work for the stand-in.

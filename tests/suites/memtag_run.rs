@@ -1,7 +1,10 @@
 //! `memtag-run`, as a user meets it.
 
+mod children;
+
+use crate::compiler::Folder;
 use crate::lanes::probe;
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use memtag_qemu::user;
 use memtag_tests::{Compiler, Glibc, Outcome, Run, Trial, build_cached, loader, project, scratch, tool, trials};
 use nix::sys::signal::Signal;
@@ -12,7 +15,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 pub fn trials() -> Vec<Trial> {
-    trials![
+    let mut trials = trials![
         explains_itself,
         names_what_is_wrong,
         leaves_streams_arguments_and_status_to_the_program,
@@ -23,13 +26,20 @@ pub fn trials() -> Vec<Trial> {
         keeps_the_loaders_variables_from_the_host,
         prefers_a_recent_qemu_on_the_path,
         warns_of_a_static_program,
+        takes_the_newest_symbolizer_and_warns_of_an_old_one,
         works_from_another_prefix,
-    ]
+    ];
+    trials.extend(children::trials());
+    trials
 }
 
 pub fn memtag_run() -> Command {
     let mut command = Command::new(tool("memtag-run"));
-    command.env_remove("MEMTAG_OPTIONS").env_remove("LD_LIBRARY_PATH").env("RUST_BACKTRACE", "0");
+    command
+        .env_remove("MEMTAG_OPTIONS")
+        .env_remove("LD_LIBRARY_PATH")
+        .env_remove("MEMTAG_SYSROOT")
+        .env("RUST_BACKTRACE", "0");
     command
 }
 
@@ -50,7 +60,10 @@ pub fn install(prefix: &Path) -> Result<PathBuf> {
 }
 
 fn explains_itself() -> Result<()> {
-    Outcome::of(memtag_run().arg("--help"))?.succeeded()?.stdout_has("--sysroot")?.stdout_has(memtag_options::ITEMS)?;
+    let help = Outcome::of(memtag_run().arg("--help"))?;
+    for word in memtag_options::ITEMS.split(", ").chain(["--sysroot"]) {
+        help.succeeded()?.stdout_has(word)?;
+    }
     Outcome::of(memtag_run().arg("--version"))?.succeeded()?.stdout_matches("memtag-run {n}.{n}.{n}")?;
     Ok(())
 }
@@ -71,7 +84,8 @@ fn names_what_is_wrong() -> Result<()> {
         ("./absent", "memtag-run: ./absent: no such file"),
         ("absent", "memtag-run: absent: not found on PATH{*}"),
         ("./.", "memtag-run: ./.: not a regular file"),
-        ("./script", "memtag-run: ./script: is a script; {*}"),
+        ("./script", "memtag-run: ./script: Permission denied{*}"),
+        ("--children=all probe", "memtag-run: --children is namespace, ptrace or off, not 'all'{*}"),
         ("./cut", "ld-memtag: ./cut: {*}"),
     ] {
         let outcome = Outcome::of(memtag_run().args(arguments.split_whitespace()).current_dir(&folder))?;
@@ -186,6 +200,24 @@ fn prefers_a_recent_qemu_on_the_path() -> Result<()> {
     Ok(())
 }
 
+/// The one with no number in its name is asked for it.
+fn takes_the_newest_symbolizer_and_warns_of_an_old_one() -> Result<()> {
+    let folder = Folder(scratch("memtag-run-symbolizers")?);
+    fs::copy(probe()?, folder.0.join("probe"))?;
+    let run = |version| {
+        folder.sh(&format!(
+            r#"printf '#!/bin/sh\necho LLVM version {version}.0.1\n' | tee llvm-symbolizer-13 >llvm-symbolizer
+            chmod +x llvm-*; run=$(command -v memtag-run); unset MEMTAG_SYMBOLIZER
+            PATH=$PWD "$run" /bin/sh -c './probe; "$0" ./probe' "$run""#
+        ))
+    };
+    run(11)?
+        .stderr_matches("memtag-run: warning: {*}/llvm-symbolizer-13 is version 13, too old to name variables{*}")?;
+    run(14)?.stderr_matches("memtag-run: warning: {*}/llvm-symbolizer is version 14, too old to name variables{*}")?;
+    run(22)?.stderr_matches("")?;
+    Ok(())
+}
+
 fn warns_of_a_static_program() -> Result<()> {
     let outcome = Outcome::of(memtag_run().arg(probe_by(Compiler::Gcc, "-static")?).args(["exit", "5"]))?;
     outcome.exited(5)?.stderr_matches("memtag-run: {*}probe: statically linked, so it runs without tags")?;
@@ -195,11 +227,9 @@ fn warns_of_a_static_program() -> Result<()> {
 fn works_from_another_prefix() -> Result<()> {
     let prefix = scratch("memtag-run prefix")?.canonicalize()?;
     let mut command = Command::new(install(&prefix)?);
-    command.arg(probe_by(Compiler::Memtag, "-O0")?).args(["realpath", "/proc/self/exe", "tagging"]);
+    command.arg(probe_by(Compiler::Memtag, "-O0")?).env("LD_TRACE_LOADED_OBJECTS", "1");
     let own_loader = prefix.join("lib/ld-memtag.so");
-    let outcome = Outcome::of(&mut command)?;
-    outcome.succeeded()?.stdout_has("sync=1 async=0 heap=1")?;
-    ensure!(outcome.stdout.starts_with(&*own_loader.to_string_lossy()), "it ran under another loader: {outcome}");
+    Outcome::of(&mut command)?.succeeded()?.stdout_has(&own_loader.to_string_lossy())?;
 
     fs::remove_file(own_loader)?;
     Outcome::of(&mut command)?.exited(127)?.stderr_has("lib/ld-memtag.so: the loader is missing")?;

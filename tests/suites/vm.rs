@@ -3,7 +3,7 @@
 use crate::lanes::probe;
 use crate::memtag_run::{install, memtag_run, probe_by};
 use anyhow::{Context, Result, ensure};
-use memtag_tests::{Compiler, Glibc, Lane, Outcome, Run, Trial, scratch, tool, trials};
+use memtag_tests::{Compiler, Glibc, Lane, Outcome, Run, Trial, build_cached, project, scratch, tool, trials};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use std::fs;
@@ -17,6 +17,7 @@ pub fn trials() -> Vec<Trial> {
         feels_like_a_local_process,
         reports_with_the_hosts_symbolizer,
         honours_the_sysroot_and_the_page_size,
+        has_sve_and_checks_it,
         gives_a_terminal_for_a_terminal,
         passes_on_ctrl_c,
         passes_on_a_closed_pipe,
@@ -59,6 +60,14 @@ fn honours_the_sysroot_and_the_page_size() -> Result<()> {
     let outcome =
         Outcome::of(command.args(["bash", "-c", "getconf PAGESIZE; getconf GNU_LIBC_VERSION; ls /sys/class/net"]))?;
     outcome.succeeded()?.stdout_matches("16384\nglibc 2.41\nlo")?;
+    Ok(())
+}
+
+fn has_sve_and_checks_it() -> Result<()> {
+    let mut compile = Compiler::Gcc.on(&project("tests/suites/vm/features.c"));
+    compile.args(["-O1", "-march=armv8.5-a+sve", "-mbranch-protection=standard", "-o", "features"]);
+    let outcome = Outcome::of(memtag_run().arg("--vm").arg(build_cached("vm-features", [compile])?.join("features")))?;
+    outcome.died_by(&[Signal::SIGSEGV])?.stdout_matches("64-byte vectors")?.stderr_has("heap-buffer-overflow")?;
     Ok(())
 }
 

@@ -1,7 +1,7 @@
 # Make's built-in rules do all the work.
 check: sum throws
-	$(RUN) ./sum
-	$(RUN) ./throws
+	./sum
+	./throws
 sum: main.o table.o
 	$(LINK.o) $^ -o $@
 throws: table.o

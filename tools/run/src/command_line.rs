@@ -1,32 +1,17 @@
 //! The command line.
 
+use crate::children::Way;
 use anyhow::{Result, anyhow};
 use lexopt::prelude::{Long, Short, Value};
 use memtag_qemu::Kernel;
 use std::ffi::OsString;
 use std::path::PathBuf;
 
-pub const HELP: &str = "\
-Usage: memtag-run [OPTION]... PROGRAM [ARG]...
-Runs an AArch64 program under ld-memtag: natively on a CPU with MTE, otherwise under qemu-aarch64.
-
-  --memtag LIST  options for the loader, comma-separated; may be repeated:
-                 sync, async, auto, off, heap=0|1, stack=0|1, globals=0|1, traces=0|1, recover=0|1
-  --sysroot DIR  where AArch64's libraries are (default: those that memtag-cc links against)
-  --vm[=4k|16k]  run on a real Linux kernel in a virtual machine, with pages of this size (default: 4k)
-  -h, --help     print this help
-  -V, --version  print the version
-
-A program built without tagging gets a tagged heap in sync mode; a tagged one keeps its own mode. Traces are on.
-MEMTAG_OPTIONS overrides those defaults, and --memtag overrides both.
-
-Environment:
-  MEMTAG_SYMBOLIZER     the llvm-symbolizer for reports (default: the newest on PATH; empty: none)
-  MEMTAG_CACHE          where QEMU and kernels are kept after first use (default: ~/.cache/ld-memtag)
-  MEMTAG_DEBIAN_MIRROR  where they come from (default: the mirror that apt uses)
-
-The exit status is the program's, or 127 if it could not be run.
-";
+pub fn help() -> String {
+    let items: Vec<_> = memtag_options::ITEMS.split_inclusive(", ").collect();
+    let lines: Vec<_> = items.chunks(7).map(|items| items.concat().trim_end().to_owned()).collect();
+    include_str!("help.txt").replace("{ITEMS}", &lines.join("\n                    "))
+}
 
 /// What the user wants.
 pub enum Request {
@@ -45,6 +30,16 @@ pub struct Job {
     pub option_lists: Vec<OsString>,
     pub sysroot: Option<PathBuf>,
     pub vm: Option<Kernel>,
+    /// `None` takes the first way that works.
+    pub children: Option<Way>,
+    pub ignore_reports: bool,
+}
+
+impl Job {
+    /// The program's `argv`.
+    pub fn words(&self) -> Vec<OsString> {
+        [&self.name].into_iter().chain(&self.arguments).cloned().collect()
+    }
 }
 
 impl Request {
@@ -61,6 +56,8 @@ impl Request {
                 Long("memtag") => job.option_lists.push(parser.value()?),
                 Long("sysroot") => job.sysroot = Some(parser.value()?.into()),
                 Long("vm") => job.vm = Some(kernel(parser.optional_value())?),
+                Long("children") => job.children = Some(way(&parser.value()?)?),
+                Long("ignore-reports") => job.ignore_reports = true,
                 Value(name) => return Ok(Self::Run(Job { name, arguments: parser.raw_args()?.collect(), ..job })),
                 other => return Err(other.unexpected()),
             }
@@ -75,4 +72,9 @@ fn kernel(page_size: Option<OsString>) -> Result<Kernel, String> {
         Some(size) if size.eq_ignore_ascii_case("16k") => Ok(Kernel::Pages16K),
         Some(size) => Err(format!("--vm has pages of 4k or 16k, not '{}'", size.display())),
     }
+}
+
+fn way(name: &OsString) -> Result<Way, String> {
+    let way = [Way::Namespace, Way::Ptrace, Way::Off].into_iter().find(|way| name == way.name());
+    way.ok_or_else(|| format!("--children is namespace, ptrace or off, not '{}'", name.display()))
 }

@@ -1,10 +1,10 @@
-//! `memtag-run`: runs an AArch64 program under ld-memtag.
+//! `memtag-run`: runs AArch64 programs under ld-memtag.
+// Rust's own start-up would ignore SIGPIPE and fill closed standard streams, and the program would inherit both.
+#![no_main]
 
-use std::process::ExitCode;
+use std::ffi::c_int;
 
-fn main() -> ExitCode {
-    memtag_run::run(std::env::args_os()).unwrap_or_else(|error| {
-        eprintln!("memtag-run: {error:#}");
-        ExitCode::from(127)
-    })
+#[unsafe(no_mangle)]
+extern "C" fn main() -> c_int {
+    memtag_run::run(std::env::args_os().collect()).into()
 }

@@ -1,9 +1,10 @@
 //! Finds the program, and reads what decides how to start it.
 
 use anyhow::{Context, Result, bail};
+use nix::unistd::{AccessFlags, access};
 use object::read::elf::{Dyn, FileHeader, ProgramHeader};
 use object::{LittleEndian, ReadCache, elf};
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::fs::File;
 use std::io::Read;
 use std::os::unix::ffi::OsStrExt;
@@ -17,11 +18,11 @@ const MARKS: [u64; 4] = [0x7000_0009, 0x7000_000b, 0x7000_000c, 0x7000_000d];
 pub struct Headers {
     pub interpreter: Option<PathBuf>,
     /// Whether it asks for any tagging.
-    pub is_marked: bool,
-    pub needs_libraries: bool,
+    is_marked: bool,
+    needs_libraries: bool,
 }
 
-/// The file that `name` means. As in the emulator, the sysroot's files hide the host's.
+/// The file that `name` means. As in the emulator, the sysroot's AArch64 programs hide the host's.
 pub fn find(name: &OsStr, sysroot: &Path) -> Result<PathBuf> {
     let is_path = name.as_bytes().contains(&b'/');
     let folders = if is_path { vec![PathBuf::new()] } else { [memtag_qemu::search_path(), vec![".".into()]].concat() };
@@ -33,7 +34,9 @@ pub fn find(name: &OsStr, sysroot: &Path) -> Result<PathBuf> {
         .filter(|path| if is_path { path.exists() } else { path.is_file() })
         .collect();
     // PATH is the host's, so it may well lead to a program of the host's architecture first.
-    let file = match candidates.iter().find(|path| Headers::read(path).is_some()).or(candidates.first()) {
+    let for_aarch64 = candidates.iter().find(|path| Headers::read(path).is_some());
+    let for_host = candidates.iter().find(|path| !path.starts_with(sysroot) && is_executable(path));
+    let file = match for_aarch64.or(for_host).or(candidates.first()) {
         Some(file) => file,
         None if is_path => bail!("{}: no such file", name.display()),
         None => bail!("{}: not found on PATH, in the sysroot or in this folder", name.display()),
@@ -41,12 +44,54 @@ pub fn find(name: &OsStr, sysroot: &Path) -> Result<PathBuf> {
     if !file.is_file() {
         bail!("{}: not a regular file", file.display());
     }
-    let mut start = Vec::new();
-    File::open(file).and_then(|file| file.take(2).read_to_end(&mut start)).context(file.display().to_string())?;
-    if start == b"#!" {
-        bail!("{0}: is a script; name its AArch64 interpreter: memtag-run INTERPRETER {0}", file.display());
+    if !is_executable(file) {
+        File::open(file).with_context(|| file.display().to_string())?;
     }
     Ok(file.clone())
+}
+
+pub fn is_executable(file: &Path) -> bool {
+    access(file, AccessFlags::X_OK).is_ok()
+}
+
+/// A form of `path` that is neither searched for nor taken for an option.
+pub fn as_operand(path: &Path) -> PathBuf {
+    let bytes = path.as_os_str().as_bytes();
+    if bytes.starts_with(b"-") || !bytes.contains(&b'/') { Path::new(".").join(path) } else { path.into() }
+}
+
+/// As much of a file as the kernel looks at to tell its kind. `None` if it cannot be read.
+fn start_of(file: &Path) -> Option<Vec<u8>> {
+    let mut start = Vec::new();
+    File::open(Some(file).filter(|file| file.is_file())?).ok()?.take(256).read_to_end(&mut start).ok()?;
+    Some(start)
+}
+
+/// Whether `file` is a script, or one of the host's own programs. Anything else is for the loader to run or refuse.
+pub fn is_hosts(file: &Path) -> bool {
+    let Some(start) = start_of(file) else { return true };
+    if !start.starts_with(&elf::ELFMAG) {
+        // The shell runs a text that has no `#!` line.
+        return start.starts_with(b"#!") || (is_executable(file) && !start.is_empty() && !start.contains(&0));
+    }
+    if cfg!(target_arch = "aarch64") {
+        let is_installed = |file: PathBuf| {
+            ["/usr/bin", "/usr/sbin", "/usr/lib", "/usr/libexec", "/usr/local/bin", "/bin", "/sbin"]
+                .iter()
+                .any(|folder| file.starts_with(folder))
+        };
+        return file.canonicalize().is_ok_and(is_installed) && Headers::read(file).is_some_and(|it| !it.is_marked);
+    }
+    let machine = start.get(18..20).map(|bytes| u16::from_le_bytes([bytes[0], bytes[1]]));
+    matches!(machine, Some(elf::EM_X86_64 | elf::EM_386))
+}
+
+/// The words of a script's `#!` line: its interpreter, and at most one argument.
+pub fn script_line(file: &Path) -> Option<Vec<OsString>> {
+    let start = start_of(file)?;
+    let line = start.strip_prefix(b"#!")?.split(|&byte| byte == b'\n' || byte == 0).next()?.trim_ascii();
+    let words = line.splitn(2, |byte| b" \t".contains(byte));
+    Some(words.map(|word| OsStr::from_bytes(word.trim_ascii()).into()).collect())
 }
 
 impl Headers {

@@ -1,30 +1,20 @@
-//! `--vm`: this process stands in for a program that runs in a virtual machine.
+//! `--vm`: this process stands for a program that runs in a virtual machine.
 
+use crate::process::{self, FORWARDED};
+use crate::setup::{GLIBC_INTERPRETER, Setup};
 use anyhow::Result;
-use memtag_qemu::{Hardware, Kernel, Launch, Machine, Session};
+use memtag_qemu::{Hardware, Kernel, Launch, Machine, Session, symbolizer};
 use nix::libc;
-use nix::sys::prctl;
 use nix::sys::signal::{SigSet, Signal};
 use nix::sys::signalfd::{SfdFlags, SignalFd};
 use std::fs::File;
 use std::io;
-use std::os::fd::AsFd;
-use std::os::unix::process::ExitStatusExt;
-use std::process::ExitCode;
-
-/// The signals that go on to the program.
-const FORWARDED: [Signal; 7] = [
-    Signal::SIGHUP,
-    Signal::SIGINT,
-    Signal::SIGQUIT,
-    Signal::SIGTERM,
-    Signal::SIGUSR1,
-    Signal::SIGUSR2,
-    Signal::SIGALRM,
-];
+use std::os::fd::{AsFd, AsRawFd};
 
 /// Boots `kernel`, runs the program there, and ends as it did.
-pub fn run(kernel: Kernel, launch: &Launch) -> Result<ExitCode> {
+pub fn run(kernel: Kernel, setup: &Setup, mut launch: Launch) -> Result<u8> {
+    fill_closed_streams()?;
+    process::set_ignored(libc::SIGPIPE, true);
     // Until the program starts, a signal simply ends this process, and the machine with it.
     let mut machine = Machine::boot(Hardware { kernel, count_instructions: false })?;
     let forwarded = SigSet::from_iter(FORWARDED);
@@ -32,26 +22,33 @@ pub fn run(kernel: Kernel, launch: &Launch) -> Result<ExitCode> {
     (forwarded | Signal::SIGTTIN).thread_block()?;
     let signals = SignalFd::with_flags(&forwarded, SfdFlags::SFD_CLOEXEC)?;
 
-    let (input, output, errors) = (as_file(io::stdin())?, as_file(io::stdout())?, as_file(io::stderr())?);
-    let status =
-        machine.run(launch, Session { signals: Some(&signals), ..Session::new([&input, &output, &errors]) })?;
-    if let Some(signal) = status.signal() {
-        die_by(signal)?;
+    let mut in_guest = setup.clone();
+    if !setup.symbolizer.as_os_str().is_empty() {
+        launch.environment.entry(symbolizer::VARIABLE.into()).or_insert_with(|| setup.symbolizer.clone().into());
+        in_guest.symbolizer = symbolizer::STAND_IN.into();
     }
-    Ok(ExitCode::from(status.code().or(status.signal().map(|signal| 128 + signal)).unwrap_or(127) as u8))
+    let folder = memtag_qemu::shared_temporary_folder()?;
+    let stand_in = in_guest.write_stand_in(folder.path())?;
+    let mounts = [(&*stand_in, &*setup.loader), (&*stand_in, GLIBC_INTERPRETER.as_ref())];
+
+    let (input, output, errors) = (as_file(io::stdin())?, as_file(io::stdout())?, as_file(io::stderr())?);
+    let session = Session { signals: Some(&signals), mounts: &mounts, ..Session::new([&input, &output, &errors]) };
+    let status = machine.run(&launch, session)?;
+    drop(folder);
+    process::end_as(status)
+}
+
+/// Otherwise the machine's own files would take their numbers.
+fn fill_closed_streams() -> io::Result<()> {
+    loop {
+        let filler = File::options().read(true).write(true).open("/dev/null")?;
+        if filler.as_raw_fd() > 2 {
+            return Ok(());
+        }
+        std::mem::forget(filler);
+    }
 }
 
 fn as_file(stream: impl AsFd) -> io::Result<File> {
     Ok(stream.as_fd().try_clone_to_owned()?.into())
-}
-
-fn die_by(signal: i32) -> Result<()> {
-    // A core file of this process would only mislead.
-    prctl::set_dumpable(false)?;
-    // SAFETY: the default action involves no handler.
-    unsafe { libc::signal(signal, libc::SIG_DFL) };
-    SigSet::all().thread_unblock()?;
-    // SAFETY: likewise.
-    unsafe { libc::raise(signal) };
-    Ok(())
 }

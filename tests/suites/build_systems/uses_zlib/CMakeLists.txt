@@ -1,0 +1,8 @@
+cmake_minimum_required(VERSION 3.20)
+project(uses_zlib C)
+find_package(ZLIB REQUIRED)
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(Z REQUIRED IMPORTED_TARGET zlib)
+add_executable(main main.c)
+target_link_libraries(main ZLIB::ZLIB PkgConfig::Z)
+add_custom_target(run ALL COMMAND main)
