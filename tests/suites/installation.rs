@@ -3,7 +3,7 @@
 
 use crate::compiler::Folder;
 use anyhow::Result;
-use memtag_tests::{Trial, scratch, trials};
+use memtag_tests::{Outcome, Trial, scratch, trials};
 
 pub fn trials() -> Vec<Trial> {
     trials![
@@ -11,7 +11,8 @@ pub fn trials() -> Vec<Trial> {
         uninstall_removes_only_its_own,
         the_tarball_holds_the_source,
         pages_cover_the_help,
-        setup_asks_for_what_is_missing
+        setup_asks_for_what_is_missing,
+        setup_asks_for_what_is_too_old
     ]
 }
 
@@ -38,7 +39,16 @@ fn a_moved_prefix_works() -> Result<()> {
 fn uninstall_removes_only_its_own() -> Result<()> {
     let folder = folder("uninstall")?;
     let installed = folder.sh(&format!("{MAKE} install PREFIX=\"$PWD\"; touch bin/other; find . -type f"))?;
-    for file in ["bin/memtag-run", "lib/ld-memtag.so", "man8/ld-memtag.so.8", "LICENSE-MIT", "LICENSE-APACHE"] {
+    for file in [
+        "bin/memtag-run",
+        "bin/memtag-sysroot",
+        "toolchain.cmake",
+        "meson/cross/memtag",
+        "lib/ld-memtag.so",
+        "man8/ld-memtag.so.8",
+        "LICENSE-MIT",
+        "LICENSE-APACHE",
+    ] {
         installed.stdout_has(file)?;
     }
     folder.sh(&format!("{MAKE} uninstall PREFIX=\"$PWD\"; find . ! -type d"))?.stdout_matches("./bin/other\n")?;
@@ -61,6 +71,7 @@ fn pages_cover_the_help() -> Result<()> {
         ("memtag-cc", "memtag-cc.1"),
         ("memtag-c++", "memtag-cc.1"),
         ("memtag-run", "memtag-run.1"),
+        ("memtag-sysroot", "memtag-sysroot.1"),
         ("memtag-run \"$PROJECT/build/lib/ld-memtag.so\"", "ld-memtag.so.8"),
     ] {
         let help = folder.sh(&format!("{command} --help"))?;
@@ -75,16 +86,27 @@ fn pages_cover_the_help() -> Result<()> {
     Ok(())
 }
 
-/// On a `PATH` that lacks one tool, and whose `apt-get` and `sudo` only print their arguments.
-fn setup_asks_for_what_is_missing() -> Result<()> {
-    let folder = folder("setup")?;
-    let script = r#"mkdir bin; ln -s /usr/bin/* bin; rm -f bin/cmake bin/apt-get bin/sudo
+/// Runs set-up on a `PATH` that lacks cmake, and whose `apt-get` and `sudo` only print their arguments.
+fn setup_after(name: &str, preparation: &str) -> Result<Outcome> {
+    folder(name)?.try_sh(&format!(
+        r#"mkdir bin; ln -s /usr/bin/* bin; rm -f bin/cmake bin/apt-get bin/sudo
         printf '#!/bin/sh\necho "$0" "$@"\n' >bin/apt-get; chmod +x bin/apt-get; cp bin/apt-get bin/sudo
+        {preparation}
         PATH=$PWD/bin:$(dirname "$(command -v cargo || echo bin/cargo)" | grep -vxE '(/usr)?/bin' || echo bin)
-        "$PROJECT/scripts/setup" build; "$PROJECT/scripts/setup" test"#;
-    let outcome = folder.try_sh(script)?;
+        "$PROJECT/scripts/setup" build; "$PROJECT/scripts/setup" test"#
+    ))
+}
+
+fn setup_asks_for_what_is_missing() -> Result<()> {
+    let outcome = setup_after("setup", "")?;
     outcome.exited(1)?.stderr_matches("setup: please install these first:\n  cmake (on Debian: cmake)\n")?;
     // Elsewhere than on Debian it calls neither.
     let asked = outcome.stdout.ends_with("install --yes --no-remove --no-install-recommends cmake\n");
     outcome.expect(asked || outcome.stdout.is_empty(), "an installation of cmake alone").map(drop)
+}
+
+fn setup_asks_for_what_is_too_old() -> Result<()> {
+    let outcome = setup_after("setup-old", r"printf '#!/bin/sh\necho cmake 3.9.1\n' >bin/cmake; chmod +x bin/cmake")?;
+    let request = "setup: please install these first:\n  cmake 3.20 or later (on Debian: cmake)\n";
+    outcome.exited(1)?.stderr_matches(request).map(drop)
 }
