@@ -129,6 +129,13 @@ impl<'a> Dynamic<'a> {
         self.entries.iter().filter(|entry| entry.d_tag == DT_NEEDED).map(move |entry| strings.get(entry.d_val))
     }
 
+    /// The lists of auditors that it, or a library that it was linked against, asks for.
+    pub fn auditors(&self) -> impl Iterator<Item = Result<&'a CStr>> + use<'a> {
+        let strings = self.symbols.strings;
+        let entries = self.entries.iter().filter(|entry| matches!(entry.d_tag, DT_AUDIT | DT_DEPAUDIT));
+        entries.map(move |entry| strings.get(entry.d_val))
+    }
+
     /// The libraries whose definitions take the place of its own, each with whether it must exist.
     pub fn filtees(&self) -> impl Iterator<Item = (Result<&'a CStr>, bool)> + use<'a> {
         let strings = self.symbols.strings;

@@ -51,6 +51,11 @@ impl<'a> Symbols<'a> {
         self.table.get(index).ok_or(Error("a relocation names a symbol outside the symbol table"))
     }
 
+    /// The place in the table of one of its symbols.
+    pub fn index_of(&self, symbol: &Sym) -> usize {
+        core::ptr::from_ref(symbol).addr().wrapping_sub(self.table.as_ptr().addr()) / size_of::<Sym>()
+    }
+
     /// What a relocation that names symbol `index` asks other objects for.
     #[inline(never)]
     pub fn wanted(&self, index: usize, accepts_plt: bool) -> Result<Wanted<'a>> {

@@ -119,8 +119,11 @@ fn shows_its_work() -> Result<()> {
 }
 
 fn says_what_it_does_not_support() -> Result<()> {
-    for (line, name) in [("LD_AUDIT=libaudit.so runpath", "LD_AUDIT"), ("--audit=libaudit.so runpath", "--audit")] {
-        parse(line)?.outcome()?.stdout_matches("a")?.stderr_has(&format!("ld-memtag: {name}: not supported"))?;
-    }
+    let outcome = parse("LD_PROFILE=libplace.so runpath")?.outcome()?;
+    outcome.stdout_matches("a")?.stderr_has("ld-memtag: LD_PROFILE: not supported")?;
+    parse("--audit=libabsent.so runpath")?
+        .outcome()?
+        .stdout_matches("a")?
+        .stderr_has("as an auditor, and is ignored")?;
     Ok(())
 }

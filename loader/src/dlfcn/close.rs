@@ -1,12 +1,11 @@
 //! `dlclose`. It runs under the load lock, and may be called again from constructors and destructors.
 
-use super::open::CHANGING;
+use super::fork::CHANGING;
+use super::open::is_changing;
 use crate::base::error::Result;
 use crate::glibc;
-use crate::link::relocate;
 use crate::load::{self, constructors};
-use crate::objects::debugger::{Change, announce};
-use crate::objects::{Loaded, NAMESPACE, Plugin, Set, Stage, namespace, order};
+use crate::objects::{Loaded, NAMESPACES, Plugin, Set, Stage, namespace, order};
 use alloc::vec::Vec;
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
@@ -19,8 +18,8 @@ pub fn close(object: Loaded) -> Result<()> {
         None if plugin.pinned.load(Relaxed) => {}
         None => return Err(error!(object.path, "shared object not open")),
     }
-    // After a call from an IFUNC resolver, it stays until the next `dlclose` that unloads.
-    if plugin.opens.get() != 0 || relocate::is_running() || CLOSING.load(Relaxed) {
+    // After a call from an IFUNC resolver or an auditor, it stays until the next `dlclose` that unloads.
+    if plugin.opens.get() != 0 || is_changing() || CLOSING.load(Relaxed) {
         return Ok(());
     }
     CLOSING.store(true, Relaxed);
@@ -40,11 +39,11 @@ fn unload_unused(closed: Loaded) {
         let _changing = CHANGING.lock();
         // Another thread may be binding lazily to one of them, so they leave the scopes before the last look.
         let hidden = Set::of(&unused);
-        NAMESPACE.write(|namespace| namespace.hide(&hidden));
+        NAMESPACES.write(|namespaces| namespaces.hide(&hidden));
         unused = unused_objects();
         unused.retain(|object| hidden.contains(object));
         // SAFETY: nothing leads to them.
-        announce(Change::Delete, || unsafe { load::unload(&unused) });
+        unsafe { load::unload(&unused) };
     }
 }
 

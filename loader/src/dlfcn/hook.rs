@@ -1,10 +1,12 @@
 //! The functions as C calls them: their arguments, the load lock and `dlerror`.
 
 use super::handles::{handle_of, object_of};
+use super::open::Destination;
 use super::{close, inspect, open, symbols};
 use crate::base::error::Result;
-use crate::objects::{self, LIBC, Loaded, namespace};
+use crate::objects::{self, Loaded, namespace};
 use crate::{glibc, threads};
+use core::arch::naked_asm;
 use core::ffi::{CStr, c_char, c_int};
 use core::mem::MaybeUninit;
 use memtag_mte::Pointer;
@@ -73,16 +75,21 @@ fn object_calling(caller: Pointer) -> Loaded {
 }
 
 extern "C" fn dlopen(name: Text, flags: c_int, caller: Pointer) -> Pointer {
-    dlmopen(0, name, flags, caller)
+    open_in(Destination::Callers, name, flags, caller)
 }
 
 extern "C" fn dlmopen(namespace: isize, name: Text, flags: c_int, caller: Pointer) -> Pointer {
-    let name = name.or_empty();
-    let opened = reported(|| match namespace {
-        0 => open::open(name, flags, object_calling(caller)),
-        _ => Err(error!(name, "dlmopen into a new namespace is not supported by ld-memtag")),
-    });
-    handle_of(opened.flatten())
+    const LM_ID_NEWLM: isize = -1;
+    open_in(
+        if namespace == LM_ID_NEWLM { Destination::New } else { Destination::Numbered(namespace) },
+        name,
+        flags,
+        caller,
+    )
+}
+
+fn open_in(destination: Destination, name: Text, flags: c_int, caller: Pointer) -> Pointer {
+    handle_of(reported(|| open::open(name.or_empty(), flags, object_calling(caller), destination)).flatten())
 }
 
 extern "C" fn dlclose(handle: Pointer) -> c_int {
@@ -94,7 +101,8 @@ extern "C" fn dlsym(handle: Pointer, name: Text, caller: Pointer) -> Pointer {
 }
 
 extern "C" fn dlvsym(handle: Pointer, name: Text, version: Text, caller: Pointer) -> Pointer {
-    let find = || symbols::address(symbols::find(handle, name.or_empty(), version.get(), object_calling(caller))?);
+    let caller = object_calling(caller);
+    let find = || symbols::audited_address(symbols::find(handle, name.or_empty(), version.get(), caller)?, caller);
     reported(find).unwrap_or_default()
 }
 
@@ -119,9 +127,15 @@ extern "C" fn dlinfo(handle: Pointer, request: c_int, result: Pointer) -> c_int 
     reported(|| unsafe { inspect::describe_object(object_of(handle)?, request, result) }).unwrap_or(-1)
 }
 
-extern "C" fn libc_dlopen(name: Text, flags: c_int) -> Pointer {
-    let libc = LIBC.get().copied().unwrap_or_else(objects::program);
-    handle_of(locked(|| open::open(name.or_empty(), flags & open::PUBLIC_FLAGS, libc)).ok().flatten())
+/// Adds the caller's address, which tells which libc it is.
+#[unsafe(naked)]
+extern "C" fn libc_dlopen(_name: Text, _flags: c_int) -> Pointer {
+    extern "C" fn open_for(name: Text, flags: c_int, libc: Pointer) -> Pointer {
+        let open =
+            || open::open(name.or_empty(), flags & open::PUBLIC_FLAGS, object_calling(libc), Destination::Callers);
+        handle_of(locked(open).ok().flatten())
+    }
+    naked_asm!("bti c", "mov x2, x30", "b {}", sym open_for)
 }
 
 extern "C" fn libc_dlsym(handle: Pointer, name: Text) -> Pointer {

@@ -85,7 +85,7 @@ pub unsafe fn describe_object(object: Loaded, request: c_int, result: Pointer) -
     // SAFETY: the caller vouches for `result`.
     unsafe {
         match request {
-            RTLD_DI_LMID => *word = 0,
+            RTLD_DI_LMID => *word = object.namespace.get(),
             RTLD_DI_LINKMAP => *word = Pointer::of(object).get(),
             RTLD_DI_SERINFO | RTLD_DI_SERINFOSIZE => list_folders(object, result.as_ptr(), request == RTLD_DI_SERINFO),
             RTLD_DI_ORIGIN => _ = put_string(result.as_ptr(), object.origin.folder()),

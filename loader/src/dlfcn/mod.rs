@@ -1,5 +1,6 @@
 //! `dlopen` and its kin. libc's own entry points hand every call to [`HOOK`].
 
+mod fork;
 mod handles;
 mod open;
 mod close;
@@ -7,6 +8,7 @@ mod symbols;
 mod inspect;
 mod hook;
 
+pub use fork::register_handlers;
 pub use hook::HOOK;
 pub use inspect::find_object;
-pub use open::{CHANGING, bind_everything_now};
+pub use open::{Destination, RTLD_LAZY, bind_everything_now, open};

@@ -56,16 +56,34 @@ fn inhibits(list: Option<&[u8]>, path: &[u8]) -> bool {
 /// One step of a search.
 #[derive(Clone, Copy)]
 pub enum Place<'a> {
-    Folder(&'a [u8]),
+    Folder(&'a [u8], Source),
     Cache,
+}
+
+/// Where a name or a path comes from, by the values that auditors know.
+#[derive(Clone, Copy)]
+pub enum Source {
+    /// It is what was asked for.
+    Original = 1,
+    LibraryPath = 2,
+    Runpath = 4,
+    Cache = 8,
+    Default = 0x40,
 }
 
 impl<'a> Place<'a> {
     pub fn name(self) -> &'a [u8] {
         match self {
-            Self::Folder(b"") => b".",
-            Self::Folder(folder) => folder,
+            Self::Folder(b"", _) => b".",
+            Self::Folder(folder, _) => folder,
             Self::Cache => b"ld.so.cache",
+        }
+    }
+
+    pub fn source(self) -> Source {
+        match self {
+            Self::Folder(_, source) => source,
+            Self::Cache => Source::Cache,
         }
     }
 }
@@ -100,20 +118,27 @@ impl SearchPaths {
     }
 
     /// Where the libraries that the object asks for are searched for, in order.
-    pub fn places(&self) -> Vec<Place<'_>> {
+    pub fn places<'a>(&'a self) -> Vec<Place<'a>> {
         let settings = SETTINGS.get().expect("start-up configures the search first");
-        let rpaths: &[&Folders] = if self.has_runpath { &[] } else { &[&self.rpath, &settings.program_rpath] };
         let mut places = Vec::with_capacity(12);
-        for folder in rpaths.iter().chain(&[&settings.library_path, &self.runpath]).copied().flatten() {
-            if !places.iter().any(|place| matches!(place, Place::Folder(listed) if listed == folder)) {
-                places.push(Place::Folder(folder));
+        let mut add = |folders: &'a Folders, source| {
+            for folder in folders {
+                if !places.iter().any(|place| matches!(place, Place::Folder(listed, _) if listed == folder)) {
+                    places.push(Place::Folder(folder, source));
+                }
             }
+        };
+        if !self.has_runpath {
+            add(&self.rpath, Source::Runpath);
+            add(&settings.program_rpath, Source::Runpath);
         }
+        add(&settings.library_path, Source::LibraryPath);
+        add(&self.runpath, Source::Runpath);
         if !settings.inhibit_cache {
             places.push(Place::Cache);
         }
         if self.uses_defaults {
-            places.extend(DEFAULT_FOLDERS.iter().copied().map(Place::Folder));
+            places.extend(DEFAULT_FOLDERS.iter().copied().map(|folder| Place::Folder(folder, Source::Default)));
         }
         places
     }

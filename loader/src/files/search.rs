@@ -1,7 +1,7 @@
 //! Finds a library's file by its name.
 
 use super::open::{self, ElfFile, Unsuitable};
-use super::places::{self, Place, SearchPaths};
+use super::places::{self, Place, SearchPaths, Source};
 use crate::base::error::{Error, Result};
 use crate::base::text;
 use alloc::vec::Vec;
@@ -11,6 +11,9 @@ use memtag_elf::cache::Cache;
 use rustix::io::Errno;
 use rustix::mm::{self, MapFlags, ProtFlags};
 
+/// Sees each path before it is tried, and may change or skip it.
+pub type Review<'a> = &'a dyn Fn(Vec<u8>, Source) -> Option<Vec<u8>>;
+
 /// The searches of one load. They share one view of the cache, and the next load sees a fresh one.
 #[derive(Default)]
 pub struct Search {
@@ -19,13 +22,14 @@ pub struct Search {
 
 impl Search {
     /// Opens the library called `name`, which has no slash, for the object that has these `paths`.
-    pub fn find(&self, name: &[u8], needer: &CStr, paths: &SearchPaths) -> Result<ElfFile> {
+    pub fn find(&self, name: &[u8], needer: &CStr, paths: &SearchPaths, review: Review) -> Result<ElfFile> {
         log!(Libs, "find library=", name, "; needed by ", needer);
         let places = paths.places();
         let mut passed_over = None;
         for &place in &places {
             for hwcap in places::hwcaps().iter().copied().map(Some).chain([None]) {
                 let Some(path) = self.candidate(name, place, hwcap, paths) else { continue };
+                let Some(path) = review(path, place.source()) else { continue };
                 log!(Libs, "  trying file=", path);
                 match ElfFile::try_open(text::c_string(path))? {
                     Ok(file) => return Ok(file),
@@ -40,9 +44,9 @@ impl Search {
     /// The path to try in one place, for one subfolder of `glibc-hwcaps` or for none.
     fn candidate(&self, name: &[u8], place: Place, hwcap: Option<&[u8]>, paths: &SearchPaths) -> Option<Vec<u8>> {
         match (place, hwcap) {
-            (Place::Folder(b""), None) => Some(name.into()),
-            (Place::Folder(folder), None) => Some(text![folder, "/", name]),
-            (Place::Folder(_), Some(hwcap)) => Some(text![place.name(), "/glibc-hwcaps/", hwcap, "/", name]),
+            (Place::Folder(b"", _), None) => Some(name.into()),
+            (Place::Folder(folder, _), None) => Some(text![folder, "/", name]),
+            (Place::Folder(..), Some(hwcap)) => Some(text![place.name(), "/glibc-hwcaps/", hwcap, "/", name]),
             (Place::Cache, _) => {
                 let cache = Cache::parse(self.cache.get_or_init(|| map_file(c"/etc/ld.so.cache")))?;
                 let path = cache.find(name, hwcap)?.to_bytes();

@@ -50,7 +50,6 @@ pub fn fill_global(layout: &Layout) {
     let fields = global();
     // SAFETY: the probe checked that these offsets lie inside the structure, and libc has not run yet.
     unsafe {
-        fields.set(layout.namespace_count, 1usize);
         fields.set(layout.all_folders(), some_folders(layout));
         // An empty circular list points at itself both ways.
         for list in [layout.used_stacks(), layout.user_stacks, layout.cached_stacks()] {

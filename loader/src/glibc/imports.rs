@@ -4,7 +4,7 @@ use super::callbacks::unexpected;
 use super::layout::LAYOUT;
 use super::offsets::thread;
 use super::versions::RseqArea;
-use crate::objects::{Loaded, namespace};
+use crate::objects::{Loaded, audit, namespace};
 use crate::process::{self, Frame, auxiliary};
 use crate::tls;
 use core::ffi::c_int;
@@ -58,6 +58,11 @@ extern "C" fn _dl_find_dso_for_object(pointer: Pointer) -> Option<Loaded> {
     namespace::object_at(pointer.address())
 }
 
+#[unsafe(no_mangle)]
+extern "C" fn _dl_audit_preinit(program: Loaded) {
+    audit::preinit(program);
+}
+
 macro_rules! answers {
     ($($($name:ident),+ => $result:expr;)*) => {$($(
         #[unsafe(no_mangle)]
@@ -68,8 +73,8 @@ macro_rules! answers {
 }
 
 answers! {
-    // No tunable of the allocator is set, there is no auditor or profiler, and `_dl_allocate_tls` has seen to a stack's rights.
-    __tunable_is_initialized, _dl_audit_preinit, _dl_mcount, __nptl_change_stack_perm => 0;
+    // No tunable of the allocator is set, there is no profiler, and `_dl_allocate_tls` has seen to a stack's rights.
+    __tunable_is_initialized, _dl_mcount, __nptl_change_stack_perm => 0;
     // Only libc's own dlfcn functions use these.
     _dl_audit_symbind_alt, _dl_catch_exception, _dl_exception_create, _dl_fatal_printf, _dl_rtld_di_serinfo,
     _dl_signal_error, _dl_signal_exception => unexpected();

@@ -1,4 +1,4 @@
-//! The list of `struct link_map`s: five public fields each, and the private ones that libc reads without asking us.
+//! The lists of `struct link_map`s: five public fields each, and the private ones that libc reads without asking us.
 
 use super::fields::Fields;
 use super::globals::global;
@@ -7,7 +7,8 @@ use super::locks::lock_list;
 use super::offsets::global::{FIRST_OBJECT, OBJECT_COUNT};
 use super::offsets::link_map::*;
 use super::thread_db;
-use crate::objects::{Loaded, Object, Role, debugger};
+use crate::objects::{NamespaceId, Object, Role, Set, debugger, namespace};
+use alloc::vec::Vec;
 use core::sync::atomic::AtomicUsize;
 use goblin::elf::dynamic::dyn64::Dyn;
 use goblin::elf::dynamic::{DT_GNU_HASH, DT_HASH, DT_STRTAB, DT_SYMTAB};
@@ -22,8 +23,16 @@ fn fields_of(object: &Object) -> Fields {
     Fields(Pointer::of(&object.link_map))
 }
 
-/// Makes `objects` the list that `dl_iterate_phdr` and debuggers walk.
-pub fn publish(objects: &[Loaded]) {
+/// Brings up to date the list of a namespace that `dl_iterate_phdr` and debuggers walk.
+pub fn publish(namespace: NamespaceId) {
+    publish_without(namespace, &Set::default());
+}
+
+/// The same, but for objects that are about to go.
+pub fn publish_without(namespace: NamespaceId, gone: &Set) {
+    let mut all = namespace::objects();
+    all.retain(|object| !gone.contains(object));
+    let objects: Vec<_> = all.iter().copied().filter(|object| object.namespace == namespace).collect();
     let _lock = lock_list();
     let mut added = 0;
     // From the end, so that nothing points to a new object before it is described.
@@ -39,15 +48,18 @@ pub fn publish(objects: &[Loaded]) {
             fields.set(PREVIOUS, objects[..index].last().copied());
         }
     }
-    debugger::set_list(&objects[0].link_map);
+    debugger::set_list(namespace, objects.first().copied());
     if let Some(layout) = LAYOUT.get() {
+        let own = Fields(global().at(layout.namespace(namespace.get())));
         // SAFETY: the probe checked the offsets, and libc reads these fields under the lock.
         unsafe {
-            global().set(FIRST_OBJECT, objects[0]);
-            global().set(OBJECT_COUNT, objects.len() as u32);
+            own.set(FIRST_OBJECT, objects.first().copied());
+            own.set(OBJECT_COUNT, objects.len() as u32);
+            global()
+                .set(layout.namespace_count, global().get::<usize>(layout.namespace_count).max(namespace.get() + 1));
             global().set(layout.load_count, global().get::<u64>(layout.load_count) + added);
         }
-        thread_db::list_modules(layout, objects);
+        thread_db::list_modules(layout, &all);
     }
 }
 
@@ -63,6 +75,7 @@ unsafe fn describe(object: &Object) {
         fields.set(NAME, if object.role == Role::Program { c"" } else { object.path.as_c_str() }.as_ptr());
         fields.set(DYNAMIC, dynamic.entries.as_ptr());
         fields.set(REAL, object);
+        fields.set(NAMESPACE, object.namespace.get());
         fields.set(NAMES, &NO_NAMES);
         if let Some(layout) = LAYOUT.get() {
             describe_to_libc(object, layout);

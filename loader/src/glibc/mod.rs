@@ -30,7 +30,7 @@ mod setup;
 
 pub use globals::{Dlfcn, make_new_stacks_executable};
 pub use jump::jump_target;
-pub use link_map::{has_tls_destructors, publish};
+pub use link_map::{has_tls_destructors, publish, publish_without};
 pub use locks::{lock_loading, reset_list_lock};
-pub use setup::{allows_late_executable_stack, initialise, prepare};
+pub use setup::{allows_late_executable_stack, initialise, prepare, study};
 pub use threads::start_main_thread;

@@ -6,7 +6,8 @@
 use super::place::{Place, Places};
 use super::target::Target;
 use crate::base::error::Result;
-use crate::objects::{Loaded, NAMESPACE};
+use crate::objects::audit::{self, Binding};
+use crate::objects::{Loaded, NAMESPACES};
 use core::arch::naked_asm;
 use core::sync::atomic::{AtomicUsize, Ordering::Release};
 use goblin::elf::reloc::R_AARCH64_JUMP_SLOT;
@@ -23,8 +24,6 @@ const STO_AARCH64_VARIANT_PCS: u8 = 0x80;
 pub struct Plt {
     object: Loaded,
     slots: Vaddr,
-    /// The head of the PLT, as the last slot gave it.
-    head: Option<Address>,
 }
 
 impl Plt {
@@ -39,20 +38,20 @@ impl Plt {
         }
         places.at(got.offset(8))?.write(Address::of(object).get());
         places.at(got.offset(16))?.write(enter as *const () as usize);
-        Ok(Some(Self { object, slots, head: None }))
+        Ok(Some(Self { object, slots }))
     }
 
     /// Leaves relocation `index` for later, if it is an ordinary call in its usual slot.
     #[inline(always)]
-    pub fn defer(&mut self, index: usize, relocation: &Rela, place: Place) -> bool {
+    pub fn defer(&self, index: usize, relocation: &Rela, place: Place) -> bool {
         let (dynamic, head) = (&self.object.dynamic, self.object.mapping.at(Vaddr(place.read() as u64)));
         let is_variant = |symbol: &Sym| dynamic.has_variant_pcs && symbol.st_other & STO_AARCH64_VARIANT_PCS != 0;
         let is_ordinary = r_type(relocation.r_info) == R_AARCH64_JUMP_SLOT
             && Vaddr(relocation.r_offset) == self.slots.offset(8 * index as i64)
             && dynamic.symbols.get(r_sym(relocation.r_info) as usize).is_ok_and(|symbol| !is_variant(symbol))
-            && (self.head == Some(head) || self.object.mapping.is_code(head));
+            && (self.object.plt_head.get() == Some(head) || self.object.mapping.is_code(head));
         if is_ordinary {
-            self.head = Some(head);
+            self.object.plt_head.set(Some(head));
             place.write(head.get());
         }
         is_ordinary
@@ -117,10 +116,25 @@ extern "C" fn bind(object: Loaded, slot: &AtomicUsize, index: usize) -> Pointer 
 fn find(object: Loaded, index: usize) -> Result<Pointer> {
     let relocation =
         object.dynamic.plt_relocations.get(index).ok_or_else(|| error!(object.path, "the PLT is damaged"))?;
-    let definition = NAMESPACE.read().bind_symbol(object, r_sym(relocation.r_info) as usize, false)?;
-    let function = match definition {
-        Some(definition) => Target::of(definition)?.resolve(),
-        None => Pointer::NULL,
-    };
-    Ok(function.offset(relocation.r_addend as isize))
+    let definition = NAMESPACES.read().bind_symbol(object, r_sym(relocation.r_info) as usize, false)?;
+    let Some(definition) = definition else { return Ok(Pointer::NULL.offset(relocation.r_addend as isize)) };
+    let function = Target::of(definition)?.resolve().offset(relocation.r_addend as isize);
+    if audit::is_watched(object) {
+        return Ok(audit::bind(object, definition.object, definition.symbol, function, Binding::Call));
+    }
+    Ok(function)
+}
+
+/// Lets auditors see and change the calls that relocation has bound at once.
+#[cold]
+pub fn audit_bound_calls(object: Loaded) -> Result<()> {
+    let (mut places, relocations) = (Places::of(object), object.dynamic.plt_relocations.iter().enumerate());
+    let head = object.plt_head.get().map(Address::get);
+    for (index, relocation) in relocations.filter(|(_, relocation)| r_type(relocation.r_info) == R_AARCH64_JUMP_SLOT) {
+        let place = places.at(Vaddr(relocation.r_offset))?;
+        if Some(place.read()) != head {
+            place.write(find(object, index)?.get());
+        }
+    }
+    Ok(())
 }

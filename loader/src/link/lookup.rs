@@ -1,14 +1,14 @@
 //! Finds the definition that a reference is bound to.
 
 use super::definition::Definition;
-use super::{operators, substitute};
+use super::{operators, other_libc, substitute};
 use crate::base::error::{Error, InFile, Result};
-use crate::objects::{Loaded, Namespace, Object, closure};
+use crate::objects::{Loaded, NamespaceId, Namespaces, Object, Role, closure};
 use goblin::elf::dynamic::DF_SYMBOLIC;
 use goblin::elf::sym::*;
 use memtag_elf::{SHN_UNDEF, Wanted};
 
-impl Namespace {
+impl Namespaces {
     /// Looks `wanted` up in the scopes of `referrer`: the global one, then those that `dlopen` gave it.
     #[inline(always)]
     pub fn lookup(&self, referrer: Loaded, wanted: &Wanted) -> Option<Definition> {
@@ -22,7 +22,9 @@ impl Namespace {
         if early.is_some() {
             return early;
         }
-        let global = Definition::first_in(&self.global[self.index.first_candidate(wanted.name.hash)..], wanted);
+        let is_indexed = referrer.namespace == NamespaceId::BASE;
+        let skipped = if is_indexed { self.index.first_candidate(wanted.name.hash) } else { 0 };
+        let global = Definition::first_in(&self.of(referrer).global[skipped..], wanted);
         if global.is_some() { global } else { local() }
     }
 
@@ -30,11 +32,13 @@ impl Namespace {
     #[inline(always)]
     pub fn bind(&self, referrer: &Object, mut definition: Definition, wanted: &Wanted) -> Definition {
         if st_bind(definition.symbol.st_info) == STB_GNU_UNIQUE && definition.object.plugin.is_some() {
-            definition = self.unique(wanted).unwrap_or(definition);
+            definition = self.unique(definition.object.namespace, wanted).unwrap_or(definition);
             definition.object.pin();
         }
-        let definition = substitute::for_libc(definition, wanted);
-        let definition = operators::substitute(definition, wanted, &self.objects);
+        if referrer.role != Role::MallocDebugger {
+            definition = substitute::for_libc(other_libc::shared(self, definition, wanted), wanted);
+        }
+        definition = operators::substitute(definition, wanted, &self.objects);
         referrer.bind_to(definition.object);
         log!(
             Bindings,
@@ -49,12 +53,13 @@ impl Namespace {
         definition
     }
 
-    /// One definition of a unique symbol serves the whole process, whatever the scopes. It is the first loaded, which
+    /// One definition of a unique symbol serves a whole namespace, whatever the scopes. It is the first loaded, which
     /// is then pinned so that it stays the first.
     #[cold]
-    fn unique(&self, wanted: &Wanted) -> Option<Definition> {
+    fn unique(&self, namespace: NamespaceId, wanted: &Wanted) -> Option<Definition> {
         let any_version = Wanted { version: None, newest: true, ..*wanted };
-        let mut definitions = self.objects.iter().filter_map(|object| Definition::of(object, &any_version));
+        let members = self.objects.iter().filter(|object| object.namespace == namespace);
+        let mut definitions = members.filter_map(|object| Definition::of(object, &any_version));
         definitions.find(|definition| st_bind(definition.symbol.st_info) == STB_GNU_UNIQUE)
     }
 

@@ -6,6 +6,7 @@
 
 pub mod versions;
 pub mod definition;
+mod other_libc;
 pub mod substitute;
 pub mod operators;
 pub mod target;

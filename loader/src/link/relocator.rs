@@ -12,7 +12,7 @@ use super::target::Target;
 use super::thread_local::Variable;
 use crate::base::error::{InFile, Result};
 use crate::base::log::Topic;
-use crate::objects::{Loaded, Namespace, Role, Stage, loader};
+use crate::objects::{Loaded, Namespaces, Role, Stage, loader};
 use crate::tls;
 use alloc::vec::Vec;
 use goblin::elf::dynamic::DF_BIND_NOW;
@@ -45,11 +45,11 @@ impl Deferred {
 
 /// The fast path, unless pointers need tags. It leaves symbols alone if a binding may be logged or wrapped, or if the
 /// object came after start-up.
-fn fast_path(object: Loaded, namespace: &Namespace) -> Option<FastPath<'_>> {
+fn fast_path(object: Loaded, namespaces: &Namespaces) -> Option<FastPath<'_>> {
     let position = object.position.get().filter(|_| object.set_ip.is_none() && !Topic::Bindings.is_on());
     let interposers = position.map(|position| Interposers {
-        earlier: &namespace.start_up[..position],
-        index: &namespace.index,
+        earlier: &namespaces.start_up[..position],
+        index: &namespaces.index,
         substitute: (object.role == Role::Libc || operators::may_substitute(object)).then(|| &loader().dynamic.symbols),
     });
     let (symbols, extent, bias) = (&object.dynamic.symbols, object.extent.clone(), object.mapping.bias.get() as u64);
@@ -58,7 +58,7 @@ fn fast_path(object: Loaded, namespace: &Namespace) -> Option<FastPath<'_>> {
 
 pub struct Relocator<'a> {
     object: Loaded,
-    namespace: &'a Namespace,
+    namespaces: &'a Namespaces,
     places: Places,
     fast_path: Option<FastPath<'a>>,
     deferred: &'a mut Vec<Deferred>,
@@ -68,9 +68,9 @@ pub struct Relocator<'a> {
 
 impl<'a> Relocator<'a> {
     /// What has to wait for an IFUNC resolver will be added to `deferred`.
-    pub fn new(object: Loaded, namespace: &'a Namespace, deferred: &'a mut Vec<Deferred>) -> Self {
-        let (places, fast_path) = (Places::of(object), fast_path(object, namespace));
-        Self { object, namespace, places, fast_path, deferred, last: None }
+    pub fn new(object: Loaded, namespaces: &'a Namespaces, deferred: &'a mut Vec<Deferred>) -> Self {
+        let (places, fast_path) = (Places::of(object), fast_path(object, namespaces));
+        Self { object, namespaces, places, fast_path, deferred, last: None }
     }
 
     /// Goes through the object's three tables.
@@ -80,7 +80,7 @@ impl<'a> Relocator<'a> {
         self.table(dynamic.relocations)?;
         let is_lazy = !bind_now && dynamic.flags & DF_BIND_NOW == 0;
         let plt = if is_lazy { Plt::prepare(self.object, &mut self.places)? } else { None };
-        let Some(mut plt) = plt else { return self.table(dynamic.plt_relocations) };
+        let Some(plt) = plt else { return self.table(dynamic.plt_relocations) };
         for (index, relocation) in dynamic.plt_relocations.iter().enumerate() {
             if !plt.defer(index, relocation, self.places.at(Vaddr(relocation.r_offset))?) {
                 self.table(core::slice::from_ref(relocation))?;
@@ -158,7 +158,7 @@ impl<'a> Relocator<'a> {
         let (object, symbols) = (self.object, &self.object.dynamic.symbols);
         let own = symbols.get(index).in_file(&object.path)?;
         let wanted = symbols.wanted(index, false).in_file(&object.path)?;
-        let mut others = self.namespace.global.iter().filter(|other| !other.is(object));
+        let mut others = self.namespaces.of(object).global.iter().filter(|other| !other.is(object));
         let Some(Definition { object: definer, symbol }) = others.find_map(|other| Definition::of(other, &wanted))
         else {
             return if st_bind(own.st_info) == STB_WEAK { Ok(()) } else { Err(undefined(object, &wanted)) };
@@ -177,7 +177,7 @@ impl<'a> Relocator<'a> {
     #[inline(never)]
     fn thread_local(&mut self, relocation: &Rela) -> Result<()> {
         let (offset, addend) = (Vaddr(relocation.r_offset), relocation.r_addend as usize);
-        let definition = self.namespace.bind_symbol(self.object, r_sym(relocation.r_info) as usize, false)?;
+        let definition = self.namespaces.bind_symbol(self.object, r_sym(relocation.r_info) as usize, false)?;
         let variable = definition.map(|definition| Variable::of(definition, addend)).transpose()?;
         let value = match (r_type(relocation.r_info), variable) {
             (R_AARCH64_TLSDESC, _) => {
@@ -205,7 +205,7 @@ impl<'a> Relocator<'a> {
             return Ok(definition);
         }
         let accepts_plt = matches!(r_type(relocation.r_info), R_AARCH64_ABS64 | R_AARCH64_GLOB_DAT);
-        let definition = self.namespace.bind_symbol(self.object, index, accepts_plt)?;
+        let definition = self.namespaces.bind_symbol(self.object, index, accepts_plt)?;
         self.last = Some((relocation.r_info, definition));
         Ok(definition)
     }

@@ -2,8 +2,10 @@
 
 use crate::base::error::Result;
 use crate::link::target::Target;
-use crate::objects::{self, Loaded, NAMESPACE, Object, Role, Stage, namespace, order};
+use crate::objects::audit::{self, Activity};
+use crate::objects::{self, Loaded, NAMESPACES, NamespaceId, Object, Role, Stage, namespace, order};
 use crate::{glibc, process};
+use alloc::vec::Vec;
 use goblin::elf::dynamic::DF_1_INITFIRST;
 use memtag_elf::{Functions, Wanted};
 use memtag_mte::Address;
@@ -66,7 +68,7 @@ fn construct(function: Address) {
 /// The environment as the program has changed it, once libc's constructor has run.
 fn environment() -> Option<Address> {
     // The program may have a copy of the variable, which is then the real one.
-    let variable = NAMESPACE.read().lookup(objects::program(), &const { Wanted::named(b"__environ") })?;
+    let variable = NAMESPACES.read().lookup(objects::program(), &const { Wanted::named(b"__environ") })?;
     // SAFETY: it is a pointer, and the definition was checked to lie in its object.
     let list = unsafe { *Target::of(variable).ok()?.resolve().as_ptr::<Address>() };
     (list.get() != 0).then_some(list)
@@ -93,5 +95,17 @@ pub extern "C" fn finalise_all() {
         objects.iter().for_each(|object| object.pin());
         objects
     };
-    order::for_destruction(&objects, objects::program()).into_iter().for_each(finalise);
+    // The newest namespace goes first, but auditors outlast all that they watch.
+    let firsts =
+        NamespaceId::all().rev().filter_map(|id| objects.iter().copied().find(|object| object.namespace == id));
+    let (auditors, others): (Vec<_>, Vec<_>) = firsts.partition(|first| NAMESPACES.read().of(first).is_auditors);
+    for first in others.into_iter().chain(auditors) {
+        let members: Vec<_> = objects.iter().copied().filter(|object| object.namespace == first.namespace).collect();
+        audit::activity(first, Activity::Delete);
+        for object in order::for_destruction(&members, first) {
+            finalise(object);
+            audit::closed(object);
+        }
+        audit::activity(first, Activity::Consistent);
+    }
 }

@@ -5,13 +5,17 @@ use crate::base::arena;
 use crate::base::error::{Attempt, InFile, Result};
 use crate::files::open::ElfFile;
 use crate::files::placement::{self, Gaps};
+use crate::files::places::Source;
 use crate::files::search::Search;
 use crate::glibc;
 use crate::link::versions;
-use crate::objects::{self, Dependencies, Key, LIBC, Loaded, NAMESPACE, Object, Plugin, Role, namespace};
+use crate::objects::audit::{self, AUDITORS, Activity};
+use crate::objects::{self, Dependencies, Key, Loaded, NAMESPACES, NamespaceId, Object, Plugin, Role};
+use crate::objects::{debugger, namespace};
 use crate::process::Tunable;
 use alloc::{boxed::Box, vec::Vec};
 use goblin::elf::dynamic::{DF_1_NOOPEN, DF_1_PIE};
+use rustix::io::Errno;
 
 /// Why objects are being loaded.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -29,6 +33,7 @@ pub enum Purpose {
 #[derive(Default)]
 pub struct Loading {
     purpose: Purpose,
+    namespace: NamespaceId,
     search: Search,
     /// In the order of loading.
     pub new: Vec<Loaded>,
@@ -43,13 +48,13 @@ pub enum Found {
 }
 
 impl Loading {
-    pub fn new(purpose: Purpose) -> Self {
-        Self { purpose, ..Self::default() }
+    pub fn new(purpose: Purpose, namespace: NamespaceId) -> Self {
+        Self { purpose, namespace, ..Self::default() }
     }
 
     /// Finds what `needer` means by `name`: an object of that name or from that file, or else the file.
     pub fn find(&self, name: &[u8], needer: &Object) -> Result<Found> {
-        let loaded = |key| NAMESPACE.read().directory.find(key);
+        let loaded = |key| NAMESPACES.read().directory.find(key, self.namespace);
         let name =
             &needer.origin.expand(name).ok_or_else(|| error!(name, "a $ token in this name has no trusted value"))?;
         if let Some(object) = loaded(Key::Name(name)) {
@@ -58,17 +63,21 @@ impl Loading {
         if name.starts_with(b"libc.musl-") || name == b"libc.so" && self.purpose == Purpose::StartUp {
             return Err(error!(needer.path, "built for musl or bionic, but only glibc is supported"));
         }
-        let file = if name.contains(&b'/') {
-            ElfFile::open(name)?
+        let review = |path, source| audit::search(needer, path, source);
+        let Some(wanted) = review(name.clone(), Source::Original) else {
+            return Err(error!(*name, "refused by an auditor").missing(Errno::NOENT));
+        };
+        let file = if wanted.contains(&b'/') {
+            ElfFile::open(&wanted)?
         } else {
-            self.search.find(name, &needer.path, &needer.search_paths)?
+            self.search.find(&wanted, &needer.path, &needer.search_paths, &review)?
         };
         let Some(object) = loaded(Key::File(file.identity)) else {
             return Ok(Found::File(file));
         };
         // The file is loaded under another name. This one will find it without a search from now on.
         object.names.borrow_mut().push(name.clone());
-        NAMESPACE.write(|namespace| namespace.directory.enter(object));
+        NAMESPACES.write(|namespaces| namespaces.directory.enter(object));
         Ok(Found::Loaded(object))
     }
 
@@ -82,13 +91,14 @@ impl Loading {
             return Err(error!(file.path, "cannot dynamically load executable"));
         }
         arena::ensure_headroom().or_cannot("load", &file.path)?;
-        let newest = NAMESPACE.read().objects.iter().copied().rfind(|object| object.identity.is_some());
+        let newest = NAMESPACES.read().objects.iter().copied().rfind(|object| object.identity.is_some());
         let mapping = placement::map(&file, Gaps::Claimed, newest.map(|object| object.span.start))?;
         let mut object = Object::from_file(file, mapping, Role::Library, parent)?;
         // We stand in for glibc's loader, by whatever path it is named.
         if object.dynamic.soname == objects::loader().dynamic.soname {
             return Ok(objects::loader());
         }
+        object.move_to(self.namespace);
         if let Some(refusal) = self.refusal(&object) {
             return Err(error!(object.path, refusal));
         }
@@ -107,8 +117,8 @@ impl Loading {
     fn refusal(&self, object: &Object) -> Option<&'static str> {
         if object.dynamic.flags_1 & DF_1_PIE != 0 {
             Some("cannot dynamically load position-independent executable")
-        } else if object.role == Role::Libc && LIBC.get().is_some() {
-            Some("a second copy of libc cannot be loaded")
+        } else if object.is_libc() && namespace::members(self.namespace).iter().any(|other| other.is_libc()) {
+            Some("a second copy of libc cannot be loaded into one namespace")
         } else if object.dynamic.flags_1 & DF_1_NOOPEN != 0 && matches!(self.purpose, Purpose::Dlopen { .. }) {
             Some("shared object cannot be dlopen()ed")
         } else if object.mapping.wants_executable_stack() && !self.allows_executable_stack() {
@@ -125,15 +135,29 @@ impl Loading {
             Some(0) => false,
             Some(2) => true,
             _ if !matches!(self.purpose, Purpose::Dlopen { .. }) || glibc::allows_late_executable_stack() => true,
-            _ => NAMESPACE.read().objects.iter().any(|object| object.mapping.wants_executable_stack()),
+            _ => NAMESPACES.read().objects.iter().any(|object| object.mapping.wants_executable_stack()),
         }
     }
 
     /// Adds an object to the namespace, as one of the new ones.
     pub fn add(&mut self, object: Box<Object>) -> Result<Loaded> {
         let object = namespace::add(object)?;
+        debugger::adjust_dynamic_section(object);
+        if AUDITORS.get().is_some() && !NAMESPACES.read().of(object).is_auditors {
+            self.show_to_auditors(object);
+        }
         self.new.push(object);
         Ok(object)
+    }
+
+    #[cold]
+    fn show_to_auditors(&self, object: Loaded) {
+        audit::watch(object);
+        glibc::publish(self.namespace);
+        if self.new.is_empty() {
+            audit::activity(namespace::first(self.namespace).unwrap_or(object), Activity::Add);
+        }
+        audit::opened(object);
     }
 
     /// Maps all that the new objects need, breadth first. The program needs `preloads` before its own libraries.
@@ -167,9 +191,10 @@ impl Loading {
         }
     }
 
-    /// Ends the phase, if every object has the versions that it needs.
+    /// Ends the phase, if every object has the versions that it needs, and a libc among them can be hosted.
     pub fn finish(self) -> Result<Mapped> {
         self.new.iter().try_for_each(|object| versions::check(object))?;
+        self.new.iter().filter(|object| object.is_libc()).try_for_each(|libc| glibc::study(libc))?;
         if self.purpose == Purpose::StartUp {
             // Unmapping the cache now would cost more than leaving it to `exit`.
             core::mem::forget(self.search);

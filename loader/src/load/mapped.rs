@@ -3,9 +3,9 @@
 use super::{constructors, stacks};
 use crate::base::error::{Attempt, Result};
 use crate::link::relocate;
-use crate::memtag::globals;
-use crate::objects::{Loaded, closure, order};
-use crate::threads;
+use crate::memtag::{globals, policy};
+use crate::objects::{Loaded, Role, closure, order};
+use crate::{glibc, threads};
 use alloc::vec::Vec;
 
 /// New objects that are in memory, with all that they need.
@@ -21,6 +21,9 @@ impl Mapped {
                 let _ = object.tagged.set(segments);
             }
             stacks::serve(object)?;
+            if object.role == Role::MallocDebugger && policy::current().heap.is_some() {
+                error!(object.path, "works only on glibc's own heap").warn(", so the heap is not tagged");
+            }
         }
         relocate::all(&order::for_relocation(&self.objects), bind_now)?;
         self.objects.iter().try_for_each(|object| constructors::check(object))?;
@@ -30,14 +33,22 @@ impl Mapped {
                 threads::install(module).or_cannot("allocate its thread-local data", &object.path)?;
             }
         }
-        Ok(Relocated(()))
+        Ok(Relocated { libc: self.objects.into_iter().find(|object| object.is_libc()) })
     }
 }
 
 /// Proof that every loaded object can run. Nothing can fail from here on.
-pub struct Relocated(());
+pub struct Relocated {
+    /// A libc among the new objects.
+    libc: Option<Loaded>,
+}
 
 impl Relocated {
+    /// Runs what a new libc does before any constructor, and returns that libc.
+    pub fn initialise_libc(&self) -> Option<Loaded> {
+        self.libc.inspect(|libc| glibc::initialise(libc))
+    }
+
     /// Runs those constructors of `root` and its dependencies that have not run yet.
     pub fn initialise(self, root: Loaded) {
         constructors::initialise(closure(root));

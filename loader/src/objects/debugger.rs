@@ -2,33 +2,38 @@
 //!
 //! A debugger finds [`_r_debug`] through the program's `DT_DEBUG`, and stops at [`_dl_debug_state`] to reread the list.
 
-use super::object::{LinkMap, Object, Role};
+use super::audit::Activity;
+use super::id::{MAX_NAMESPACES, NamespaceId};
+use super::object::{Loaded, Object, Role};
 use crate::process::own;
 use core::sync::atomic::AtomicUsize;
-use core::sync::atomic::Ordering::Relaxed;
+use core::sync::atomic::Ordering::{Relaxed, Release};
 use goblin::elf::dynamic::*;
 use goblin::elf::program_header::{PF_W, PT_DYNAMIC};
 use memtag_elf::{Image, Vaddr};
 use memtag_mte::Address;
 
-/// `struct r_debug`. Its two ints are padded to words.
+/// `struct r_debug_extended`, of which each namespace has one. Its two ints are padded to words.
 #[repr(C)]
 struct Rendezvous {
-    version: usize,
+    /// 2 if there may be a `next`.
+    version: AtomicUsize,
     first: AtomicUsize,
-    breakpoint: extern "C" fn(),
+    breakpoint: AtomicUsize,
     state: AtomicUsize,
     loader_base: AtomicUsize,
+    next: AtomicUsize,
 }
 
 #[unsafe(no_mangle)]
-static _r_debug: Rendezvous = Rendezvous {
-    version: 1,
-    first: AtomicUsize::new(0),
-    breakpoint: _dl_debug_state,
-    state: AtomicUsize::new(0),
-    loader_base: AtomicUsize::new(0),
-};
+// SAFETY: it is all integers.
+static _r_debug: Rendezvous = unsafe { core::mem::zeroed() };
+// SAFETY: likewise.
+static OTHERS: [Rendezvous; MAX_NAMESPACES - 1] = unsafe { core::mem::zeroed() };
+
+fn rendezvous(namespace: usize) -> &'static Rendezvous {
+    namespace.checked_sub(1).map_or(&_r_debug, |index| &OTHERS[index])
+}
 
 #[unsafe(no_mangle)]
 #[inline(never)]
@@ -37,28 +42,28 @@ extern "C" fn _dl_debug_state() {
     unsafe { core::arch::asm!("nop", options(nostack, preserves_flags)) };
 }
 
-/// What is happening to the list.
-#[derive(Clone, Copy)]
-pub enum Change {
-    Add = 1,
-    Delete = 2,
-}
-
-/// Makes a change to the list, with the debugger told before and after.
-pub fn announce<T>(change: Change, work: impl FnOnce() -> T) -> T {
-    const CONSISTENT: usize = 0;
-    _r_debug.state.store(change as usize, Relaxed);
+/// Makes a change to a namespace's list, with the debugger told before and after.
+pub fn announce<T>(namespace: NamespaceId, change: Activity, work: impl FnOnce() -> T) -> T {
+    let state = &rendezvous(namespace.get()).state;
+    state.store(change as usize, Relaxed);
     _dl_debug_state();
     let result = work();
-    _r_debug.state.store(CONSISTENT, Relaxed);
+    state.store(Activity::Consistent as usize, Relaxed);
     _dl_debug_state();
     result
 }
 
-/// Tells debuggers where the list starts.
-pub fn set_list(first: &LinkMap) {
-    _r_debug.first.store(Address::of(first).get(), Relaxed);
-    _r_debug.loader_base.store(own::base().get(), Relaxed);
+/// Tells debuggers where a namespace's list starts. Namespaces come into use in order, and stay in the chain.
+pub fn set_list(namespace: NamespaceId, first: Option<Loaded>) {
+    let own = rendezvous(namespace.get());
+    own.version.fetch_max(1, Relaxed);
+    own.first.store(first.map_or(0, |first| Address::of(first).get()), Relaxed);
+    own.breakpoint.store(_dl_debug_state as *const () as usize, Relaxed);
+    own.loader_base.store(own::base().get(), Relaxed);
+    if let Some(previous) = namespace.get().checked_sub(1).map(rendezvous) {
+        previous.next.store(Address::of(own).get(), Release);
+        [own, previous].iter().for_each(|linked| linked.version.store(2, Relaxed));
+    }
 }
 
 /// Whether [`adjust_dynamic_section`] applies to `object`.

@@ -1,5 +1,6 @@
 //! Finds a loaded object by a name or by its file, in one step however many there are.
 
+use super::id::NamespaceId;
 use super::object::{Loaded, Object, Role};
 use crate::files::open::Identity;
 use hashbrown::HashTable;
@@ -30,14 +31,14 @@ impl Key<'_> {
     }
 }
 
-/// Each key's hash, with the first object that was entered under that key.
+/// Each key's hash, with the first object that was entered under that key in each namespace.
 pub struct Directory(HashTable<(u64, Loaded)>);
 
 impl Directory {
     pub const EMPTY: Self = Self(HashTable::new());
 
-    pub fn find(&self, key: Key) -> Option<Loaded> {
-        self.0.find(key.hash(), |(_, object)| key.fits(object)).map(|(_, object)| *object)
+    pub fn find(&self, key: Key, namespace: NamespaceId) -> Option<Loaded> {
+        self.0.find(key.hash(), |(_, object)| object.is_in(namespace) && key.fits(object)).map(|(_, object)| *object)
     }
 
     /// Enters an object under all its keys that are not taken.
@@ -47,7 +48,7 @@ impl Directory {
         let file = object.identity.filter(|_| object.role != Role::Program);
         for key in names.iter().map(|name| Key::Name(name)).chain(file.map(Key::File)) {
             let hash = key.hash();
-            if self.0.find(hash, |(_, known)| key.fits(known)).is_none() {
+            if self.0.find(hash, |(_, known)| known.is_in(object.namespace) && key.fits(known)).is_none() {
                 self.0.insert_unique(hash, (hash, object), |(hash, _)| *hash);
             }
         }

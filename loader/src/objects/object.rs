@@ -1,5 +1,6 @@
 //! A loaded object: the program, a library, the loader itself or the vDSO.
 
+use super::id::NamespaceId;
 use super::plugin::Plugin;
 use crate::base::error::{InFile, Result};
 use crate::files::mapping::Mapping;
@@ -28,6 +29,10 @@ pub enum Role {
     Program,
     Library,
     Libc,
+    /// The libc of another namespace than the program's.
+    OtherLibc,
+    /// `libc_malloc_debug.so`, which wraps libc's own allocator and reads its chunks.
+    MallocDebugger,
     Loader,
     Vdso,
 }
@@ -58,6 +63,7 @@ pub struct Object {
     /// In memory, from its first page to just past its last byte.
     pub span: Range<Address>,
     pub role: Role,
+    pub namespace: NamespaceId,
     /// Small, and unique among the objects now loaded. The namespace assigns it.
     pub id: usize,
     /// How often the namespace had removed objects when it added this one.
@@ -80,16 +86,28 @@ pub struct Object {
     pub tls: Option<tls::Module>,
     /// Its `_Unwind_SetIP`, if it is an unwinder.
     pub set_ip: Option<&'static Sym>,
+    /// Where its calls lead until they are bound, if any is left to lazy binding.
+    pub plt_head: Cell<Option<Address>>,
     pub dependencies: OnceCell<Dependencies>,
     /// Itself and all that it needs, in lookup order. Present once it is the root of a scope.
     pub closure: OnceCell<Vec<Loaded>>,
     /// Present for an object that `dlopen` loaded.
     pub plugin: Option<Plugin>,
+    /// One for each auditor, if it is audited.
+    pub cookies: OnceCell<Vec<Cookie>>,
 }
 
 // SAFETY: the cells change only during start-up or under the load lock. Code that runs without that lock (lazy binding,
 // unwinding, reports, thread creation) reads only cells that were set before the object's code could run, and atomics.
 unsafe impl Sync for Object {}
+
+/// What one auditor has said about one object.
+pub struct Cookie {
+    /// The word by which the auditor knows it.
+    pub id: Cell<usize>,
+    /// Whether the auditor wants to hear of bindings to it, and from it.
+    pub bindings: Cell<u32>,
+}
 
 #[derive(Default)]
 pub struct Dependencies {
@@ -110,7 +128,11 @@ impl Object {
     ) -> Result<Box<Self>> {
         let dynamic = Dynamic::parse(&mapping).in_file(&path)?;
         let names = [Some(&*path).filter(|_| role != Role::Program), dynamic.soname];
-        let is_libc = role == Role::Library && dynamic.soname == Some(LIBC_SONAME);
+        let role = match dynamic.soname.filter(|_| role == Role::Library) {
+            Some(soname) if soname == LIBC_SONAME => Role::Libc,
+            Some(soname) if soname == c"libc_malloc_debug.so.0" => Role::MallocDebugger,
+            _ => role,
+        };
         // The loader and the vDSO are ready as they are, and have no constructors or destructors.
         let stage = if matches!(role, Role::Loader | Role::Vdso) { Stage::Finalised } else { Stage::Mapped };
         let extent = mapping.segments().span();
@@ -119,7 +141,8 @@ impl Object {
             link_map: unsafe { core::mem::zeroed() },
             span: mapping.at(extent.start).align_down(page_size())..mapping.at(extent.end),
             extent,
-            role: if is_libc { Role::Libc } else { role },
+            role,
+            namespace: NamespaceId::BASE,
             id: 0,
             epoch: 0,
             identity: None,
@@ -131,9 +154,11 @@ impl Object {
             tagged: OnceCell::new(),
             tls: tls::Module::of(&mapping),
             set_ip: dynamic.symbols.find(&const { Wanted::named(b"_Unwind_SetIP") }),
+            plt_head: Cell::new(None),
             dependencies: OnceCell::new(),
             closure: OnceCell::new(),
             plugin: None,
+            cookies: OnceCell::new(),
             dynamic,
             mapping,
             path,
@@ -147,6 +172,23 @@ impl Object {
         let mut object = Self::new(mapping, file.path, origin, role, parent)?;
         object.identity = Some(file.identity);
         Ok(object)
+    }
+
+    /// Puts it into a namespace, before it is added.
+    pub fn move_to(&mut self, namespace: NamespaceId) {
+        self.namespace = namespace;
+        if self.role == Role::Libc && namespace != NamespaceId::BASE {
+            self.role = Role::OtherLibc;
+        }
+    }
+
+    pub fn is_libc(&self) -> bool {
+        matches!(self.role, Role::Libc | Role::OtherLibc)
+    }
+
+    /// Whether the objects of `namespace` can see it.
+    pub fn is_in(&self, namespace: NamespaceId) -> bool {
+        self.namespace == namespace || self.role == Role::Loader
     }
 
     #[inline(always)]

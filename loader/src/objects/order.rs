@@ -15,7 +15,7 @@ enum Edges {
 /// Each object after those that it needs, cycles aside. libc comes first.
 pub fn for_relocation(objects: &[Loaded]) -> Vec<Loaded> {
     let mut order = post_order(objects, Edges::Needs);
-    move_to_front(&mut order, |object| object.role == Role::Libc);
+    move_to_front(&mut order, Object::is_libc);
     order
 }
 

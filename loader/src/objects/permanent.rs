@@ -23,6 +23,6 @@ pub fn note(object: Loaded) {
         Role::Loader => _ = LOADER.set(object),
         Role::Libc => _ = LIBC.set(object),
         Role::Vdso => _ = VDSO.set(object),
-        Role::Library => {}
+        Role::Library | Role::OtherLibc | Role::MallocDebugger => {}
     }
 }

@@ -23,6 +23,7 @@ Run PROGRAM with its globals, stack and heap tagged, in place of ld.so.
   --verify              exit 0 for a dynamic program, 2 for a library, else 1
   --library-path PATH   search PATH instead of LD_LIBRARY_PATH
   --preload LIST        load these libraries first, after LD_PRELOAD's
+  --audit LIST          load these auditors, after LD_AUDIT's
   --argv0 NAME          set argv[0] to NAME
   --inhibit-cache       do not read /etc/ld.so.cache
   --inhibit-rpath LIST  ignore RPATH and RUNPATH in these objects
@@ -31,7 +32,7 @@ Run PROGRAM with its globals, stack and heap tagged, in place of ld.so.
   --help, --version     print this text or the version, and exit
 
 Environment: MEMTAG_OPTIONS, LD_LIBRARY_PATH, LD_PRELOAD, LD_BIND_NOW,
-LD_TRACE_LOADED_OBJECTS, LD_DEBUG (try LD_DEBUG=help).
+LD_AUDIT, GLIBC_TUNABLES, LD_TRACE_LOADED_OBJECTS, LD_DEBUG (try LD_DEBUG=help).
 ";
 
 /// Variables by which a user could steer a privileged program, its libc or its children.
@@ -64,6 +65,7 @@ pub struct Config {
     pub program: Option<&'static CStr>,
     pub library_path: &'static [u8],
     pub preload: Vec<&'static [u8]>,
+    pub auditors: Vec<&'static [u8]>,
     pub inhibit_rpath: Option<&'static [u8]>,
     pub inhibit_cache: bool,
     /// The subfolders of `glibc-hwcaps` to search, the best first.
@@ -100,7 +102,8 @@ impl Config {
             b"LD_TRACE_LOADED_OBJECTS" => self.action = Action::Trace,
             b"GLIBC_TUNABLES" => tunables::record(value),
             b"LD_DEBUG" => log::enable(value),
-            b"LD_AUDIT" | b"LD_PROFILE" if !value.is_empty() => unsupported(name),
+            b"LD_AUDIT" => self.auditors = text::words(value, b":").collect(),
+            b"LD_PROFILE" if !value.is_empty() => error!(name, "not supported").warn("; ignored"),
             _ => {}
         }
         Ok(())
@@ -126,10 +129,7 @@ impl Config {
                 b"--glibc-hwcaps-prepend" => self.hwcaps = text::words(value()?.to_bytes(), b":").collect(),
                 // It chooses among the built-in subfolders, and AArch64 has none.
                 b"--glibc-hwcaps-mask" => _ = value()?,
-                b"--audit" => {
-                    value()?;
-                    unsupported(option);
-                }
+                b"--audit" => self.auditors.extend(text::words(value()?.to_bytes(), b":")),
                 b"--help" => print_and_exit(HELP),
                 b"--version" => print_and_exit(concat!("ld-memtag ", env!("CARGO_PKG_VERSION"), "\n")),
                 b"--" => break value()?,
@@ -179,10 +179,6 @@ fn is_open(descriptor: i32) -> bool {
 
 fn usage(option: &[u8], problem: &str) -> Error {
     error!(option, problem, "; try ld-memtag.so --help")
-}
-
-fn unsupported(name: &[u8]) {
-    error!(name, "not supported").warn("; ignored");
 }
 
 fn print_and_exit(output: &str) -> ! {

@@ -5,7 +5,7 @@ use crate::link::definition::Definition;
 use crate::link::operators;
 use crate::link::target::Target;
 use crate::objects::namespace::{self, object_at};
-use crate::objects::{LIBC, NAMESPACE, Object, Role};
+use crate::objects::{LIBC, NAMESPACES, Object, Role};
 use core::ffi::CStr;
 use core::ops::Range;
 use core::ptr::null_mut;
@@ -26,7 +26,7 @@ impl Host for Loader {
 
     fn cxx_function(&self, name: &CStr) -> Option<Address> {
         let wanted = Wanted::named(name.to_bytes());
-        let namespace = NAMESPACE.read();
+        let namespace = NAMESPACES.read();
         let mut libraries = namespace.objects.iter().filter(|object| operators::is_cxx_library(object));
         let Definition { object, symbol } = libraries.find_map(|library| Definition::of(library, &wanted))?;
         Some(object.mapping.at(Vaddr(symbol.st_value)))
@@ -34,7 +34,7 @@ impl Host for Loader {
 
     fn has_own_operators(&self) -> bool {
         let has_any = |object: &&Object| operators::is_programs_own(object) && defines_operator(object);
-        operators::are_replaced() || NAMESPACE.read().objects.iter().any(has_any)
+        operators::are_replaced() || NAMESPACES.read().objects.iter().any(has_any)
     }
 
     fn epoch(&self) -> usize {

@@ -2,8 +2,8 @@
 //! and what it hands to libc and the runtime for them to call later.
 
 mod program;
+mod auditors;
 mod listing;
 mod host;
-mod fork;
 mod sequence;
 mod entry;

@@ -1,13 +1,13 @@
 //! Start-up, from the kernel's entry to the program's.
 
 use super::program::{self, Program};
-use super::{fork, host, listing};
+use super::{auditors, host, listing};
 use crate::base::error::{Attempt, Result};
 use crate::files::{places, search};
 use crate::load::{Loading, Purpose, Relocated, constructors};
 use crate::memtag::{policy, stacks};
-use crate::objects::debugger::{Change, announce};
-use crate::objects::{self, Loaded, NAMESPACE, closure, namespace};
+use crate::objects::audit::{self, Activity};
+use crate::objects::{self, Loaded, NAMESPACES, NamespaceId, closure, debugger, namespace};
 use crate::process::{self, Action, Config, Process};
 use crate::{dlfcn, glibc, tls};
 use alloc::{boxed::Box, vec::Vec};
@@ -40,15 +40,26 @@ fn prepare(mut process: Process) -> Result<Ready> {
     let config = Config::take(&mut process)?;
     dlfcn::bind_everything_now(config.bind_now);
 
-    // Find or map the program, and map all that it needs.
+    // Find or map the program.
     let Program { mut object, entry } = Program::find(&config, &mut process)?;
     places::configure(&config, &object.path, &object.origin, &mut object.search_paths)?;
-    let mut loading = Loading::new(if config.action == Action::Trace { Purpose::Trace } else { Purpose::StartUp });
+    let purpose = if config.action == Action::Trace { Purpose::Trace } else { Purpose::StartUp };
+    let mut loading = Loading::new(purpose, NamespaceId::BASE);
     let program = loading.add(object)?;
     if let Some(vdso) = program::vdso()? {
         namespace::add(vdso)?;
     }
     namespace::add(program::loader(&config, program)?)?;
+
+    // Auditors watch the rest, so for them the process is set up early.
+    let auditors = if config.action == Action::Run { auditors::names(&config, program)? } else { Vec::new() };
+    if !auditors.is_empty() {
+        auditors::study_libc(program)?;
+        set_up(&config, &process, &[program], auditors::TLS_ROOM)?;
+        auditors::start(&auditors, program);
+    }
+
+    // Map all that the program needs.
     let preloads = preload(&mut loading, &config, program);
     loading.dependencies(preloads)?;
     if config.action != Action::Run {
@@ -58,19 +69,32 @@ fn prepare(mut process: Process) -> Result<Ready> {
     if !program.mapping.is_code(entry) {
         return Err(error!(program.path, "the entry point lies outside the code; is it a library?"));
     }
-    NAMESPACE.write(|namespace| namespace.finish_start_up(closure(program)));
+    NAMESPACES.write(|namespaces| namespaces.finish_start_up(closure(program)));
+    if auditors.is_empty() {
+        set_up(&config, &process, &mapped.objects, 0)?;
+    }
 
+    // Tag globals, relocate, seal RELRO and copy the TLS images.
+    glibc::publish(NamespaceId::BASE);
+    let objects = debugger::announce(NamespaceId::BASE, Activity::Add, || mapped.relocate(config.bind_now))?;
+    audit::activity(program, Activity::Consistent);
+    Ok(Ready { objects, entry })
+}
+
+/// Makes the process fit to run code, by what is known of the start-up `objects`. `tls_room` is for those that are not.
+fn set_up(config: &Config, process: &Process, objects: &[Loaded], tls_room: usize) -> Result<()> {
+    let program = objects::program();
     // Choose the mode and turn checks on. That decides which stack the program starts on.
-    let marks: Vec<_> = mapped.objects.iter().map(|object| object.dynamic.memtag).collect();
-    let policy = policy::choose(&config, &program.path, program.dynamic.memtag, &marks)?;
-    let (stack, source, frame_place) = stacks::main(&process, &program.path)?;
+    let marks: Vec<_> = objects.iter().map(|object| object.dynamic.memtag).collect();
+    let policy = policy::choose(config, &program.path, program.dynamic.memtag, &marks)?;
+    let (stack, source, frame_place) = stacks::main(process, &program.path)?;
     // SAFETY: `stacks::main` left room for it.
     let frame = unsafe { process.write(frame_place) };
 
     // Give libc and the runtime what they need before any code runs: relocation calls IFUNC resolvers.
-    let area = tls::close_area(0);
+    let area = tls::close_area(tls_room);
     let (hook, find_object) = (Address::of(&dlfcn::HOOK), Address::of(dlfcn::find_object as *const ()));
-    glibc::prepare(frame, area, glibc::Dlfcn { hook, find_object })?;
+    glibc::prepare(frame, area, glibc::Dlfcn { hook, find_object });
     program::seal_loader()?;
     glibc::start_main_thread(area, stack, source).or_cannot("allocate its thread-local data", &program.path)?;
     let settings = Settings {
@@ -83,20 +107,15 @@ fn prepare(mut process: Process) -> Result<Ready> {
         // A leak is known by where it was allocated.
         traces: config.options.traces.or(config.options.leaks) == Some(true),
         recover: config.options.recover == Some(true),
-        suppressions: config.reporting.suppressions.leak(),
+        suppressions: config.reporting.suppressions.clone().leak(),
         log: config.reporting.log.filter(|_| !process::is_secure()),
         cpu: policy::cpu(),
         secure: process::is_secure(),
         page_size: process::page_size(),
-        environment: process.environment.into_iter().chain(process::preset::variables()).collect::<Vec<_>>().leak(),
+        environment: process.environment.iter().copied().chain(process::preset::variables()).collect::<Vec<_>>().leak(),
         host: &host::Loader,
     };
-    memtag_runtime::start(settings).or_cannot("install the fault reporter", &program.path)?;
-
-    // Tag globals, relocate, seal RELRO and copy the TLS images. A debugger can find the list once DT_DEBUG is set.
-    glibc::publish(&namespace::objects());
-    let objects = announce(Change::Add, || mapped.relocate(config.bind_now))?;
-    Ok(Ready { objects, entry })
+    memtag_runtime::start(settings).or_cannot("install the fault reporter", &program.path)
 }
 
 /// Like `ld.so`, it goes on without a library that cannot be preloaded.
@@ -113,8 +132,7 @@ fn preload(loading: &mut Loading, config: &Config, program: Loaded) -> Vec<Loade
 
 /// The rest, on the program's own stack.
 extern "C" fn run(ready: Box<Ready>) -> ! {
-    glibc::initialise();
-    fork::register_handlers();
+    ready.objects.initialise_libc().into_iter().for_each(dlfcn::register_handlers);
     memtag_runtime::lock::expect_handlers();
     ready.objects.initialise(objects::program());
     // SAFETY: the entry point was found to be code. It takes its arguments on the stack, and in x0 a function

@@ -6,7 +6,6 @@ int main(void) {
     void *library = must(dlmopen(LM_ID_BASE, "liblibrary.so", RTLD_NOW));
     CHECK(library == load("liblibrary.so", RTLD_NOW) && !dlclose(library) && !dlclose(library));
     if (is_oracle()) return 0;
-    CHECK(!dlmopen(LM_ID_NEWLM, "liblibrary.so", RTLD_NOW) && error_has("new namespace is not supported"));
     CHECK(!dlmopen(3, "liblibrary.so", RTLD_NOW) && error_has("namespace"));
     CHECK(!is_loaded("liblibrary.so"));
     CHECK(dlclose(library) && error_has("closed already"));
