@@ -17,6 +17,7 @@ SECTIONS {
     *(.text.*memtag_runtime4heap* .text.malloc* .text.?alloc .text.realloc .text.free .text.madvise)
     *(.text.*memtag_runtime5stack* .text.*memtag_runtime5trace* .text.*memtag_runtime7signals*)
     *(.text.*memtag_runtime8wrappers* .text.*ld_memtag5dlfcn* .text.*ld_memtag5start4host* .text.*memtag_runtime6report*)
+    *(.text.*8wrappers7checked*)
   }
 } INSERT AFTER .text;
 
@@ -25,6 +26,7 @@ SECTIONS {
 SECTIONS {
   .bss.large : {
     *(.bss._rtld_global*) *(.bss.*5arena5FIRST*)
+    *(.bss.memtag_originals .bss.*7checked* .bss.*12suppressions*)
     *(.bss.*4pool4POOL* .bss.*5slabs7CLASSES* .bss.*3map3MAP* .bss.*4turn5STACK*)
   }
 } INSERT AFTER .bss;

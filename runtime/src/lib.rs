@@ -28,6 +28,7 @@ pub mod threads;
 
 pub use base::settings::{Settings, ignoring_tags};
 pub use base::{host, libc, lock, sys};
+pub use wrappers::checked;
 
 /// Starts the runtime, before any of the program's code runs, IFUNC resolvers included.
 pub fn start(settings: Settings) -> rustix::io::Result<()> {

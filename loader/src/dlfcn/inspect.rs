@@ -27,7 +27,12 @@ pub struct AddressInfo {
 pub unsafe fn describe_address(address: Address, extra: *mut Pointer, request: c_int) -> Option<AddressInfo> {
     const RTLD_DL_SYMENT: c_int = 1;
     const RTLD_DL_LINKMAP: c_int = 2;
+    // Programs find libc by asking about a function of its, for which they may have been given a wrapper.
+    let (asked, original) = (address, memtag_runtime::checked::original_of(address));
+    let address = original.unwrap_or(asked);
     let object = namespace::object_at(address)?;
+    let start =
+        |symbol: &Sym| if original.is_some() { asked.into() } else { object.pointer_to(Vaddr(symbol.st_value)) };
     let (symbols, wanted) = (&object.dynamic.symbols, object.mapping.vaddr(address).0);
     let covers = |symbol: &&Sym| wanted.wrapping_sub(symbol.st_value) < symbol.st_size.max(1);
     let is_address = |symbol: &&Sym| st_type(symbol.st_info) != STT_TLS && symbol.st_shndx != SHN_ABS;
@@ -45,7 +50,7 @@ pub unsafe fn describe_address(address: Address, extra: *mut Pointer, request: c
             file: if object.role == Role::Program { *process::frame().argv.as_ptr() } else { object.path.as_ptr() },
             base: object.span.start,
             symbol: name.map_or(core::ptr::null(), CStr::as_ptr),
-            symbol_start: symbol.map_or(Pointer::NULL, |symbol| object.pointer_to(Vaddr(symbol.st_value))),
+            symbol_start: symbol.map_or(Pointer::NULL, start),
         })
     }
 }

@@ -8,6 +8,7 @@ use crate::memtag::policy;
 use crate::objects::{self, Role};
 use memtag_elf::{Vaddr, Version, Wanted};
 use memtag_mte::Address;
+use memtag_runtime::checked;
 use memtag_runtime::stack::unwind;
 
 /// The version under which the loader exports its substitutes, whichever the reference asks for.
@@ -20,6 +21,23 @@ pub fn for_libc(definition: Definition, wanted: &Wanted) -> Definition {
         return definition;
     }
     Definition::of(objects::loader(), &Wanted { version: Some(SUBSTITUTES), ..*wanted }).unwrap_or(definition)
+}
+
+/// A wrapper that checks the arguments, if `definition` is one of libc's functions and an option asks for that.
+#[inline(always)]
+pub fn for_checks(definition: Definition) -> Option<Address> {
+    if definition.object.role == Role::Libc && checks_calls() { checking_wrapper(definition) } else { None }
+}
+
+#[inline(always)]
+fn checks_calls() -> bool {
+    let policy = policy::current();
+    policy.checks.is_some() && (policy.exact || policy.strict)
+}
+
+#[inline(never)]
+fn checking_wrapper(Definition { object, symbol }: Definition) -> Option<Address> {
+    checked::wrapper_of(object.dynamic.symbols.strings.get(symbol.st_name.into()).ok()?)
 }
 
 /// A wrapper that clears dead frames, if `definition` is an unwinder's `_Unwind_SetIP`.

@@ -22,6 +22,15 @@ impl Target {
     /// The ABI's `LDG(S)`, or the way to it.
     #[inline(always)]
     pub fn of(definition: Definition) -> Result<Self> {
+        match substitute::for_checks(definition) {
+            Some(wrapper) => Ok(Self::Direct(wrapper.into())),
+            None => Self::unchecked(definition),
+        }
+    }
+
+    /// The same, but never a wrapper that checks arguments.
+    #[inline(always)]
+    pub fn unchecked(definition: Definition) -> Result<Self> {
         let Definition { object, symbol } = definition;
         let value = Vaddr(symbol.st_value);
         match definition.kind() {

@@ -5,7 +5,7 @@ use crate::link::definition::Definition;
 use crate::link::operators;
 use crate::link::target::Target;
 use crate::objects::namespace::{self, object_at};
-use crate::objects::{LIBC, NAMESPACES, Object, Role};
+use crate::objects::{self, LIBC, NAMESPACES, Object, Role};
 use core::ffi::CStr;
 use core::ops::Range;
 use core::ptr::null_mut;
@@ -21,7 +21,11 @@ pub struct Loader;
 impl Host for Loader {
     fn libc_function(&self, name: &CStr) -> Option<Address> {
         let definition = Definition::of(LIBC.get()?, &Wanted::named(name.to_bytes()))?;
-        Some(Target::of(definition).ok()?.resolve().address())
+        Some(Target::unchecked(definition).ok()?.resolve().address())
+    }
+
+    fn program_path(&self) -> &[u8] {
+        objects::program().path.to_bytes()
     }
 
     fn cxx_function(&self, name: &CStr) -> Option<Address> {
@@ -42,13 +46,14 @@ impl Host for Loader {
     }
 
     fn module_at(&self, address: Address) -> Option<Module<'_>> {
-        let Object { path, mapping, epoch, .. } = object_at(address)?;
+        let Object { path, mapping, epoch, dynamic, .. } = object_at(address)?;
         Some(Module {
             path: path.to_bytes(),
             bias: mapping.at(Vaddr(0)),
             build_id: sections::build_id(mapping).unwrap_or_default(),
             unwind_index: mapping.segments().find(PT_GNU_EH_FRAME).map(|index| mapping.at(Vaddr(index.p_vaddr))),
             epoch: *epoch,
+            is_exact: dynamic.memtag.exact,
         })
     }
 

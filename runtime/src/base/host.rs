@@ -18,6 +18,20 @@ pub struct Module<'a> {
     pub unwind_index: Option<Address>,
     /// The [`Host::epoch`] in which it was loaded.
     pub epoch: usize,
+    /// Whether it was built with exact bounds.
+    pub is_exact: bool,
+}
+
+impl<'a> Module<'a> {
+    /// The last part of its path.
+    pub fn file_name(&self) -> &'a [u8] {
+        file_name(self.path)
+    }
+}
+
+/// The last part of `path`.
+pub fn file_name(path: &[u8]) -> &[u8] {
+    path.rsplit(|&byte| byte == b'/').next().unwrap_or(path)
 }
 
 /// A function or a variable.
@@ -41,6 +55,9 @@ pub trait Host: Sync {
 
     /// Whether the program is known to have an `operator new` or `operator delete` of its own, even a hidden one.
     fn has_own_operators(&self) -> bool;
+
+    /// The file that the program was loaded from.
+    fn program_path(&self) -> &[u8];
 
     /// How often modules have been unloaded. An address from an earlier epoch says nothing about a later module.
     fn epoch(&self) -> usize;

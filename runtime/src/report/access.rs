@@ -39,11 +39,21 @@ impl Bits {
 }
 
 impl Access {
+    /// The offset from its base and the size of a plain load or store of one register or two.
+    pub fn reach(instruction: u32, registers: &[usize; 32]) -> Option<(isize, usize)> {
+        let bits = Bits(instruction);
+        if bits.matches(0x3800_0000, 0x3800_0000) {
+            let (_, scale, offset) = single_register(bits, registers);
+            return Some((offset, 1 << scale));
+        }
+        bits.matches(0x3800_0000, 0x2800_0000).then(|| pair(bits))
+    }
+
     /// Decodes `instruction`, which faulted on `pointer` with these `registers`.
     pub fn decode(instruction: u32, registers: &[usize; 32], pointer: Pointer) -> Self {
         let bits = Bits(instruction);
         let register = |lowest| Pointer::new(registers[bits.field(lowest, 5)]);
-        let (is_vector, is_store) = (bits.has(26), !bits.has(22));
+        let is_store = !bits.has(22);
         let mut access = Self { instruction: Some(instruction), base: Some(register(5)), ..Self::default() };
 
         let (is_write, size, offset) = if bits.matches(0x3800_0000, 0x3800_0000) {
@@ -54,10 +64,8 @@ impl Access {
             }
             (is_write, 1 << scale, offset)
         } else if bits.matches(0x3800_0000, 0x2800_0000) {
-            // A pair of registers.
-            let each = 4 << if is_vector { bits.field(30, 2) } else { bits.field(31, 1) };
-            let is_post_indexed = bits.field(23, 2) == 1;
-            (is_store, 2 * each, if is_post_indexed { 0 } else { bits.signed(15, 7) * each as isize })
+            let (offset, size) = pair(bits);
+            (is_store, size, offset)
         } else if bits.matches(0x3f00_0000, 0x0800_0000) {
             // Exclusive, ordered, or compare and swap.
             let is_pair = bits.has(21) && !bits.has(23);
@@ -119,6 +127,13 @@ fn single_register(bits: Bits, registers: &[usize; 32]) -> (bool, usize, isize) 
         _ => return (false, 3, (bits.field(12, 9) as isize - 512 * bits.field(22, 1) as isize) * 8),
     };
     (is_write, scale, offset)
+}
+
+/// The offset from the base and the size of a load or store of two registers.
+fn pair(bits: Bits) -> (isize, usize) {
+    let each = 4 << if bits.has(26) { bits.field(30, 2) } else { bits.field(31, 1) };
+    let is_post_indexed = bits.field(23, 2) == 1;
+    (if is_post_indexed { 0 } else { bits.signed(15, 7) * each as isize }, 2 * each)
 }
 
 /// The bytes that LD1 to LD4, or ST1 to ST4, move.

@@ -1,38 +1,65 @@
-//! Reports of faults.
+//! What to make of a fault: let it pass, report it, or leave it to the program.
 
-use super::access::Access;
 use super::diagnosis::{self, Clues};
-use super::recover;
-use super::text::{Colour, Report, TagMap, say};
+use super::facts::{self, Facts, Source, is_tag_fault};
+use super::suppressions::{self, Suppressions};
+use super::trap::{BadCall, Finding};
+use super::{bug, crash, fixup, probe, recover, repeats};
 use crate::base::context::{Context, Info};
 use crate::base::memory::Memory;
 use crate::base::settings::settings;
-use crate::base::thread;
 use crate::heap;
-use crate::trace::{Frames, routine_at};
-use core::ffi::CStr;
-use linux_raw_sys::general::{SEGV_ACCERR, SEGV_MAPERR, SEGV_MTEAERR, SEGV_MTESERR};
-use memtag_mte::{Address, GRANULE, Pointer, Tag};
+use crate::trace::{Backtrace, Frames};
+use linux_raw_sys::general::{SEGV_ACCERR, SEGV_MAPERR, SEGV_MTEAERR, SEGV_MTESERR, SIGBUS, SIGSEGV};
+use memtag_mte::{Address, Tag};
+use memtag_options::Subject;
 
 /// What became of a signal.
 pub enum Outcome {
-    /// It is no memory bug that we can explain.
+    /// It is no memory bug that we can explain, and the program handles it.
     NotOurs,
     Reported,
     /// The program may carry on.
     Recovered,
 }
 
-/// Whether the thread may go on without a word, for which `context` is then ready. It takes no lock and little stack.
-pub fn passes(info: &Info, context: &mut Context) -> bool {
-    info.signal == linux_raw_sys::general::SIGSEGV && recover::finish_step(context)
+fn is_asynchronous(info: &Info) -> bool {
+    info.signal == SIGSEGV && info.code as u32 == SEGV_MTEAERR
 }
 
-/// A quick test, which needs little stack, of whether [`report`] could have anything to say.
+/// Whether the thread may go on without a word, for which `context` is then ready. It takes no lock.
+pub fn passes(info: &Info, context: &mut Context) -> bool {
+    if info.signal == SIGSEGV && recover::finish_step(context) {
+        return true;
+    }
+    if !matches!(info.signal, SIGSEGV | SIGBUS) || info.code <= 0 || is_asynchronous(info) {
+        return false;
+    }
+    if fixup::resume(context) {
+        return true;
+    }
+    let memory = Memory::default();
+    let is_skipped = match probe::decode(&memory, context) {
+        Some(access) => {
+            probe::is_needless(&memory, context, &access, is_tag_fault(info)) || suppressions::is_known_place(context)
+        }
+        None if BadCall::of(context).is_some() => {
+            recover::ignores_tags(context) || suppressions::is_known_place(context)
+        }
+        None => return is_tag_fault(info) && suppressions::is_known_place(context) && recover::repeat_step(context),
+    };
+    if is_skipped {
+        context.pc += 4;
+    }
+    is_skipped
+}
+
+/// A quick test of whether [`report`] could have anything to say of a fault that the program handles.
 pub fn may_be_bug(info: &Info, context: &Context) -> bool {
     match info.code as u32 {
-        _ if info.signal != linux_raw_sys::general::SIGSEGV => false,
+        _ if info.signal != SIGSEGV => false,
         SEGV_MTESERR | SEGV_MTEAERR => true,
+        SEGV_MAPERR | SEGV_ACCERR if BadCall::of(context).is_some() => true,
         // The pages round a large block, and those of a freed one, are inaccessible rather than tagged.
         SEGV_MAPERR | SEGV_ACCERR if info.pointer.get() != context.pc => {
             info.pointer.tag() != Tag::ZERO || heap::blocks_near(info.pointer.address(), &mut |_| {})
@@ -41,99 +68,80 @@ pub fn may_be_bug(info: &Info, context: &Context) -> bool {
     }
 }
 
-/// Reports the fault, if it is a memory bug, and prepares `context` to carry on under `recover=1`.
-///
-/// `_is_handled` says whether the program has a handler that will get the signal.
-pub fn report(info: &Info, context: &mut Context, _is_handled: bool) -> Outcome {
-    if !may_be_bug(info, context) {
+/// Reports the fault if it is a memory bug, or if no handler of the program's will get it. If it is suppressed, or
+/// under `recover=1`, this prepares `context` to carry on. The caller has the turn.
+pub fn report(info: &Info, context: &mut Context, is_handled: bool) -> Outcome {
+    if is_asynchronous(info) {
+        if !settings().recover || recover::is_new(Address::default()) {
+            bug::asynchronous(context);
+        }
+        return if settings().recover { Outcome::Recovered } else { Outcome::Reported };
+    }
+    let memory = Memory::default();
+    if may_be_bug(info, context)
+        && !crash::is_stack_overflow(&memory, info, context)
+        && let Some(outcome) = report_bug(&memory, info, context)
+    {
+        return outcome;
+    }
+    if is_handled {
         return Outcome::NotOurs;
     }
-    if info.code as u32 == SEGV_MTEAERR {
-        return report_asynchronous(context);
-    }
-    let (memory, pc, pointer) = (Memory::default(), Address::new(context.pc), info.pointer);
-    let decode = |instruction| Access::decode(instruction, &context.registers, pointer);
-    let access = memory.read(pc).map(decode).unwrap_or_default();
-    let is_tag_fault = info.code as u32 == SEGV_MTESERR;
-    let address = if is_tag_fault { first_mismatch(&memory, &access, pointer) } else { pointer.address() };
-    let memory_tag = memory.tag(address);
-    let backtrace = Frames::of(context).backtrace();
-
-    let recovers = settings().recover && is_tag_fault;
-    if !recovers || recover::is_new(backtrace.place()) {
-        // Other threads go on changing tags, so all the evidence is gathered before any slow writing.
-        let map = TagMap::around(&memory, address);
-        let clues = Clues { context, memory: &memory, address, tag: pointer.tag(), origin: origin(context, &access) };
-        let causes =
-            if is_tag_fault { Some(diagnosis::of_tag_fault(&clues)) } else { diagnosis::of_page_fault(&clues) };
-        let Some(causes) = causes else { return Outcome::NotOurs };
-
-        let mut report = Report::begin();
-        report.kinds(&causes);
-        say!(report.out, " on address {} at pc {}\n", address, pc);
-        describe_access(&mut report, &access, address.with_tag(pointer.tag()), memory_tag.filter(|_| is_tag_fault));
-        report.backtrace(&backtrace);
-        report.causes(&causes, address);
-        report.tag_map(&map);
-        report.begin_summary();
-        report.kinds(&causes);
-        report.end_summary(backtrace.place());
-    }
-    if recovers && recover::begin_step(context, &access, memory_tag.unwrap_or_default()) {
-        return Outcome::Recovered;
-    }
+    crash::report(&memory, info, context);
     Outcome::Reported
 }
 
-fn describe_access(report: &mut Report, access: &Access, pointer: Pointer, memory_tag: Option<Tag>) {
-    report.out.colour(Colour::Access);
-    report.out.text(access.is_write.map_or("ACCESS", |is_write| if is_write { "WRITE" } else { "READ" }));
-    match access.size {
-        Some(size) => say!(report.out, " of size {}", size),
-        None => report.out.text(" of unknown size"),
+/// `None` if it turns out to be no memory bug.
+fn report_bug(memory: &Memory, info: &Info, context: &mut Context) -> Option<Outcome> {
+    let (facts, backtrace) = (Facts::gather(memory, info, context), Frames::of(context).backtrace());
+    let call = BadCall::of(context);
+    let is_suppressed = facts.is_certain()
+        && (call.is_some_and(|call| suppressions::names(Subject::Access, call.plain_name()))
+            || Suppressions::default().hides_access(&backtrace));
+    if is_suppressed && carry_on(memory, &facts, context) {
+        return Some(Outcome::Recovered);
     }
-    say!(report.out, " at {} tags: {}/", access.start.unwrap_or(pointer).address(), pointer.tag());
-    match memory_tag {
-        Some(tag) => say!(report.out, "{} (ptr/mem)", tag),
-        None => report.out.text("- (ptr/inaccessible page)"),
+    let recovers = facts.is_certain() && settings().recover;
+    let is_new = if recovers {
+        !repeats::follows_its_probe(&facts) && recover::is_new(backtrace.place())
+    } else {
+        !repeats::is_retry(context)
+    };
+    if is_new {
+        describe(memory, &facts, context, &backtrace)?;
+        repeats::note(context);
     }
-    say!(report.out, " in thread T{}\n", thread::current().number);
+    Some(if recovers && carry_on(memory, &facts, context) { Outcome::Recovered } else { Outcome::Reported })
 }
 
-/// The first byte of the access that lies in a granule with another tag.
-fn first_mismatch(memory: &Memory, access: &Access, pointer: Pointer) -> Address {
-    /// The most that one instruction moves: a cache line, or a register of SVE.
-    const WIDEST: usize = 512;
-    let start = access.start.unwrap_or(pointer).address();
-    let granules = (0..WIDEST).step_by(GRANULE).map(|offset| start.max(start.align_down(GRANULE) + offset));
-    let mut bytes = granules.take_while(|&byte| access.size.is_none_or(|size| byte - start < size));
-    bytes.find(|&byte| memory.tag(byte) != Some(pointer.tag())).unwrap_or(pointer.address())
-}
-
-/// The pointer from which the faulty one was computed.
-fn origin(context: &Context, access: &Access) -> Option<Pointer> {
-    // These work from both ends of a buffer at once, but leave their arguments in x0 and x1.
-    match routine_at(Address::new(context.pc)).map(CStr::to_bytes) {
-        Some(b"memcpy" | b"memmove" | b"memset") => {
-            Some(Pointer::new(context.registers[usize::from(!access.is_write?)]))
+fn describe(memory: &Memory, facts: &Facts, context: &Context, backtrace: &Backtrace) -> Option<()> {
+    let call = BadCall::of(context);
+    match call.map(|call| (call, &call.finding)) {
+        Some((call, Finding::Overlap(ranges))) => bug::overlap(ranges, call, backtrace),
+        Some((_, &Finding::NegativeSize { start, size })) => bug::negative_size(start.address(), size, call, backtrace),
+        _ => {
+            let Facts { address, tag, padding, .. } = *facts;
+            let clues = Clues { context, memory, address, tag, padding, origin: facts.origin(context) };
+            let causes =
+                if facts.is_certain() { diagnosis::of_tag_fault(&clues) } else { diagnosis::of_page_fault(&clues)? };
+            match facts::negative_size(context) {
+                Some(size) => {
+                    bug::negative_size(clues.origin.map_or(address, |it| it.address()), size, None, backtrace)
+                }
+                None => bug::bad_access(facts, &clues, &causes, backtrace),
+            }
         }
-        _ => access.base,
     }
+    Some(())
 }
 
-fn report_asynchronous(context: &Context) -> Outcome {
-    const KIND: &str = "tag-mismatch";
-    if !settings().recover || recover::is_new(Address::default()) {
-        let mut report = Report::begin();
-        say!(report.out, "{} on an unknown address in thread T{}\n", KIND, thread::current().number);
-        report.out.text(
-            "The place of the bug is unknown: in async mode, a tag fault is noticed some time after the access.\n\
-             To find it, run the program again with MEMTAG_OPTIONS=sync.\n\n\
-             By the time it was noticed, the thread had got here:\n",
-        );
-        report.backtrace(&Frames::of(context).backtrace());
-        report.begin_summary();
-        say!(report.out, "{} at an unknown place (async mode)\n", KIND);
+/// Lets the access happen when the handler returns. False if that is impossible.
+fn carry_on(memory: &Memory, facts: &Facts, context: &mut Context) -> bool {
+    match facts.source {
+        Source::Access => recover::begin_step(context, &facts.access, memory.tag(facts.mismatch).unwrap_or_default()),
+        Source::Probe | Source::Call(_) => {
+            context.pc += 4;
+            true
+        }
     }
-    if settings().recover { Outcome::Recovered } else { Outcome::Reported }
 }

@@ -60,9 +60,7 @@ pub fn misuse(misuse: Misuse, backtrace: &Backtrace) {
         );
         report.block(address, &owner);
     }
-    report.begin_summary();
-    report.out.text(kind);
-    report.end_summary(backtrace.place());
+    report.summary(kind, backtrace);
 }
 
 fn name_families(report: &mut Report, allocated: Family, freed: Family) {

@@ -1,4 +1,4 @@
-//! Carries on after a report, for `recover=1`.
+//! Carries on after a fault, for `recover=1` and for suppressions.
 //!
 //! A faulty instruction must run once without its check, and checks must come back straight after. So a copy of it
 //! runs with `PSTATE.TCO` set. No branch could reach the original from there and spare every register, so the copy
@@ -52,12 +52,19 @@ impl Steps {
         Self::existing()
     }
 
+    /// The copy of the `instruction` at `pc` and its origin, or else the first that is unused.
+    fn find(&self, pc: usize, instruction: u32) -> Option<(&Entry, &AtomicUsize)> {
+        let mut entries = self.copies.iter().zip(self.places.iter().map(|[origin, _]| origin));
+        entries.find(|([code, _], origin)| match origin.load(Acquire) {
+            0 => true,
+            origin => origin == pc && code.load(Relaxed) >> 32 == instruction as usize,
+        })
+    }
+
     /// The address of a copy of the `instruction` at `pc`.
     fn copy(&self, pc: usize, instruction: u32) -> Option<usize> {
         let code = (instruction as usize) << 32 | SUSPEND_CHECKS;
-        let (copy, [origin, _]) = self.copies.iter().zip(&self.places).find(|([copy, _], [origin, _])| {
-            origin.load(Relaxed) == 0 || (origin.load(Relaxed), copy.load(Relaxed)) == (pc, code)
-        })?;
+        let (copy, origin) = self.find(pc, instruction)?;
         if origin.load(Relaxed) == 0 {
             // Other threads may be running earlier copies, so the pages stay executable while they are written.
             let all = MprotectFlags::READ | MprotectFlags::WRITE | MprotectFlags::EXEC;
@@ -68,7 +75,7 @@ impl Steps {
                 copy[1].store(JUMP_TO_PLACE << 32 | RESUME_CHECKS, Relaxed);
                 asm!("dc cvau, {0}", "dsb ish", "ic ivau, {0}", "dsb ish", "isb", in(reg) copy, options(nostack));
             }
-            origin.store(pc, Relaxed);
+            origin.store(pc, Release);
         }
         Some(copy.as_ptr() as usize)
     }
@@ -95,6 +102,25 @@ pub fn begin_step(context: &mut Context, access: &Access, memory_tag: Tag) -> bo
         context.pc = copy;
     }
     copy.is_some()
+}
+
+/// [`begin_step`], for an instruction that has been through it before. It does not need the turn.
+pub fn repeat_step(context: &mut Context) -> bool {
+    // SAFETY: the thread was running it, and it faulted on its data.
+    let instruction = unsafe { (context.pc as *const u32).read() };
+    let Some((copy, origin)) = Steps::existing().and_then(|steps| steps.find(context.pc, instruction)) else {
+        return false;
+    };
+    let is_there = origin.load(Acquire) == context.pc;
+    if is_there {
+        context.pc = copy.as_ptr() as usize;
+    }
+    is_there
+}
+
+/// Whether the thread had suspended its tag checks.
+pub fn ignores_tags(context: &Context) -> bool {
+    context.state & TAG_CHECK_OVERRIDE != 0
 }
 
 /// Takes a thread in a copy back to the original. True if the step is done; otherwise the signal is a real one.

@@ -4,14 +4,14 @@ use super::action::Action;
 use super::emulator;
 use crate::base::context::{Context, Info};
 use crate::base::sys::{self, bit, raise};
-use crate::report::Turn;
+use crate::report::{Turn, sandbox};
 use linux_raw_sys::general::{__NR_rt_tgsigqueueinfo, SIG_BLOCK, SIG_SETMASK, SIG_UNBLOCK, SIGABRT};
 use rustix::process::getpid;
 
 /// Keeps the turn for good, because the process is about to die of what was reported.
 pub fn last_words(turn: Turn) {
     core::mem::forget(turn);
-    if emulator::is_emulated() {
+    if !sandbox::is_confined() && emulator::is_emulated() {
         // SAFETY: nothing runs after this. It spares the user qemu's line about an "uncaught target signal".
         unsafe { rustix::io::close(2) };
     }
@@ -45,7 +45,10 @@ pub fn die(info: &Info, context: &mut Context) {
     let (process, thread) = (getpid().as_raw_pid() as usize, rustix::thread::gettid().as_raw_pid() as usize);
     let arguments = [process, thread, info.signal as usize, &raw const *info as usize];
     // SAFETY: `info` is the start of the kernel's whole structure. qemu would take such a signal for its own crash.
-    if emulator::is_emulated() || unsafe { sys::syscall(__NR_rt_tgsigqueueinfo, arguments) }.is_err() {
+    if sandbox::is_confined()
+        || emulator::is_emulated()
+        || unsafe { sys::syscall(__NR_rt_tgsigqueueinfo, arguments) }.is_err()
+    {
         raise(info.signal);
     }
 }

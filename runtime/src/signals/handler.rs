@@ -7,8 +7,8 @@ use super::{harmless, mask, reserve};
 use crate::base::context::{Context, Info};
 use crate::base::settings::settings;
 use crate::base::sys::{self, FAULTS, bit, raise};
-use crate::report::Turn;
 use crate::report::fault::{self, Outcome};
+use crate::report::{Turn, sandbox};
 use core::arch::naked_asm;
 use linux_raw_sys::general::{__NR_kill, __NR_rt_sigprocmask, SI_TKILL, SIG_BLOCK, SIG_SETMASK};
 use linux_raw_sys::general::{SA_EXPOSE_TAGBITS, SA_NODEFER, SA_RESETHAND, SIGBUS, SIGFPE, SIGILL, SIGSEGV};
@@ -36,6 +36,9 @@ pub fn start() -> rustix::io::Result<()> {
         if inherited.is_ignore() {
             cover.set(inherited)?;
         }
+    }
+    if is_catching() {
+        sandbox::start();
     }
     begin_thread();
     Ok(())

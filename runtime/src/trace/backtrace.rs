@@ -1,5 +1,6 @@
 //! A list of callers.
 
+use super::blame::{is_in_atomic_helper, is_in_system_library};
 use super::records::{self, FrameRecords};
 use crate::base::settings::settings;
 use memtag_mte::Address;
@@ -57,10 +58,10 @@ impl Backtrace {
         settings().host.module_at(pc).is_some_and(|module| module.epoch > self.epoch)
     }
 
-    /// The place to blame: the innermost frame outside libc, whose routines only do as they are told.
+    /// The place to blame: the innermost frame that is in a module, and is not the system's.
     pub fn place(&self) -> Address {
-        let libc = settings().host.libc_function(c"abort").and_then(module_bias);
-        let outside = self.frames().find(|&pc| libc.is_none() || module_bias(pc) != libc);
+        let is_system = |pc| is_in_system_library(pc) || is_in_atomic_helper(pc);
+        let outside = self.frames().find(|&pc| module_bias(pc).is_some() && !is_system(pc));
         outside.or(self.frames().next()).unwrap_or_default()
     }
 }

@@ -39,6 +39,8 @@ pub struct Frames {
     memory: Memory,
     next: Option<Registers>,
     count: usize,
+    /// Whether the next frame has run no instruction yet.
+    is_before_entry: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -88,12 +90,22 @@ impl Frames {
     /// Starts at the instruction that a signal interrupted.
     pub fn of(context: &Context) -> Self {
         let [.., fp, link, sp] = context.registers;
-        Self { memory: Memory::default(), next: Some(Registers::interrupted(context.pc, sp, fp, link)), count: 0 }
+        Self {
+            memory: Memory::default(),
+            next: Some(Registers::interrupted(context.pc, sp, fp, link)),
+            count: 0,
+            is_before_entry: false,
+        }
+    }
+
+    /// The same for a thread that has jumped to where there is no code. That was most likely a call.
+    pub fn of_wild_jump(context: &Context) -> Self {
+        Self { is_before_entry: true, ..Self::of(context) }
     }
 
     /// Starts at the function that the frame record at `record` returns to.
     pub fn above(record: Address) -> Self {
-        let mut frames = Self { memory: Memory::default(), next: None, count: 0 };
+        let mut frames = Self { memory: Memory::default(), next: None, count: 0, is_before_entry: false };
         frames.next = frames.by_frame_record(record);
         frames
     }
@@ -152,7 +164,13 @@ impl Iterator for Frames {
         // A smashed return address leads nowhere.
         self.memory.read::<u32>(own.pc).or((self.count == 0).then_some(0))?;
         let mut frame = Frame { pc: own.pc, ..Frame::default() };
-        self.next = self.by_table(own, &mut frame).unwrap_or_else(|| self.by_frame_record(own.fp));
+        self.next = match own.link {
+            // After a return to nowhere, the link register is no better than the program counter.
+            Some(link) if core::mem::take(&mut self.is_before_entry) && untagged(link) != own.pc => {
+                Registers::caller(link, own.sp, own.fp)
+            }
+            _ => self.by_table(own, &mut frame).unwrap_or_else(|| self.by_frame_record(own.fp)),
+        };
         self.count += 1;
         Some(frame)
     }

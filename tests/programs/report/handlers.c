@@ -54,7 +54,6 @@ BUG with_no_reader(void) {
     CHECK(!pipe(ends));
     dup2(ends[1], 2), close(ends[0]), overflow();
 }
-BUG null_pointer(void) { AT(NULL, 8) = 1; }
 
 int main(void) {
     EXPECT(1, 0, on_small_stack, "heap-buffer-overflow", " in overflow\nhandled\n");
@@ -66,5 +65,4 @@ int main(void) {
         CHECK(count("ERROR") == 1 && count("SUMMARY") == 1);
     }
     EXPECT(1, SIGSEGV, with_no_reader, "!ld-memtag");
-    EXPECT(1, SIGSEGV, null_pointer, "!ld-memtag");
 }

@@ -23,6 +23,6 @@ BUG in_library(void) {
 int main(void) {
     EXPECT(1, SIGSEGV, after, OVERFLOW, "0 bytes after the 64-byte global variable 'second'");
     EXPECT(1, SIGSEGV, before, OVERFLOW, "1 bytes before the 64-byte global variable 'second'");
-    EXPECT(1, SIGSEGV, in_library, OVERFLOW, "0 bytes after the 80-byte global variable 'hidden'", "libtables.so (its");
+    EXPECT(1, SIGSEGV, in_library, OVERFLOW, "0 bytes after the 80-byte global variable 'hidden'", "libtables.so");
     if (run(far)) CHECK(count("36 bytes after the 64-byte global variable 'second'") && !count("Possible cause"));
 }

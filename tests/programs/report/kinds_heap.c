@@ -72,7 +72,7 @@ int main(void) {
     EXPECT(1, SIGSEGV, long_forgotten, "Possible cause 1: heap-use-after-free", "too long ago", "inaccessible page");
     EXPECT(1, SIGSEGV, in_thread, OVERFLOW, "in thread T1", " in start ");
     EXPECT(1, SIGSEGV, tag_masked_off, "ld-memtag: tag-mismatch on", "lost its tag");
-    EXPECT(1, SIGSEGV, protected_on_purpose, "!ld-memtag");
+    EXPECT(1, SIGSEGV, protected_on_purpose, "ERROR: ld-memtag: SEGV on", "!heap-");
     EXPECT(1, SIGABRT, free_of_global, "bad-free", "inside of the 65536-byte global variable 'report'");
     EXPECT(1, SIGABRT, free_of_local, "bad-free", "in the stack of thread T0");
 

@@ -48,20 +48,20 @@ BUG in_coroutine(void) {
 static void on_signal(int signal) { after(), (void)HIDDEN(signal); }
 BUG in_handler(void) { signal(SIGUSR1, on_signal), raise(SIGUSR1), opaque(NULL); }
 // Untagged code can overwrite frame records and return addresses before a fault stops it.
-NOINLINE __attribute__((no_sanitize("memtag"))) static void smashed(void) {
-    char *block = malloc(32), *record = __builtin_frame_address(0);
-    memset(opaque(record), 0x41, 16), AT(block, 32) = 1;
+BUG smashed(void) {
+    char *record = __builtin_frame_address(0), *block = malloc(32);
+    __asm__ volatile("stp %1, %1, [%0]\n strb wzr, [%2, #32]" : : "r"(record), "r"(0x4141414141414141), "r"(block));
 }
 
 int main(void) {
-    EXPECT(RUNS, SIGSEGV, after, ONLY("stack-buffer-overflow"), "0 bytes after a stack variable of up to 32 bytes",
+    EXPECT(RUNS, SIGSEGV, after, ONLY("stack-buffer-overflow"), "0 bytes after a 32-byte variable",
            "stack of thread T0, in this frame:\n    #0", " in after ");
-    EXPECT(RUNS, SIGSEGV, before, "ld-memtag: stack-buffer-overflow", "1 bytes before a stack variable of up to 32");
-    EXPECT(RUNS, SIGSEGV, in_memset, ONLY("stack-buffer-overflow"), "up to 16 bytes", " in in_memset ");
+    EXPECT(RUNS, SIGSEGV, before, "ld-memtag: stack-buffer-overflow", "1 bytes before a 32-byte variable");
+    EXPECT(RUNS, SIGSEGV, in_memset, ONLY("stack-buffer-overflow"), "a 16-byte variable", " in in_memset ");
     EXPECT(RUNS, SIGSEGV, returned, "ld-memtag: stack-use-after-return", "!after-scope");
     EXPECT(3, SIGSEGV, lent_to_thread, ONLY("stack-buffer-overflow"), "in thread T1", "stack of thread T0, probably",
            " in lent_to_thread ");
-    EXPECT(1, SIGSEGV, beyond_the_stack, ONLY("stack-buffer-overflow"), "inaccessible page", "up to 32 bytes");
+    EXPECT(1, SIGSEGV, beyond_the_stack, ONLY("stack-buffer-overflow"), "inaccessible page", "a 32-byte variable");
     EXPECT(1, SIGSEGV, in_handler, ONLY("stack-buffer-overflow"), " in on_signal ", " in in_handler ", " in main ");
     EXPECT(1, SIGSEGV, smashed, ONLY("heap-buffer-overflow"), " in smashed ", "SUMMARY", "!0x4141");
 

@@ -1,4 +1,5 @@
 // The whole text of a report.
+// options: exact=0
 // pinned: stderr
 // signal: SIGABRT
 #include "scenario.h"

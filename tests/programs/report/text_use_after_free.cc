@@ -1,4 +1,4 @@
-// The whole text of a report. Whether `operator delete` has a frame depends on how libstdc++ was built.
+// The whole text of a report.
 // pinned: stderr
 // signal: SIGSEGV
 // options: traces=1

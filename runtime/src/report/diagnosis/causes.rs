@@ -14,6 +14,8 @@ pub enum Kind {
     UseAfterFree,
     GlobalOverflow,
     StackOverflow,
+    /// Of a block from `alloca`, or of an array of variable length.
+    DynamicStackOverflow,
     UseAfterReturn,
     UseAfterScope,
     /// None of those.
@@ -27,6 +29,7 @@ impl Kind {
             Self::UseAfterFree => "heap-use-after-free",
             Self::GlobalOverflow => "global-buffer-overflow",
             Self::StackOverflow => "stack-buffer-overflow",
+            Self::DynamicStackOverflow => "dynamic-stack-buffer-overflow",
             Self::UseAfterReturn => "stack-use-after-return",
             Self::UseAfterScope => "stack-use-after-scope",
             Self::TagMismatch => "tag-mismatch",
@@ -41,7 +44,7 @@ pub enum Evidence {
     Origin,
     /// The object has the pointer's tag, and borders on the address or lay there until it was freed.
     Contact,
-    /// The object has the pointer's tag, and no other lies or lay between it and the address.
+    /// The object has the pointer's tag, and is the nearest that could, or one that a register still points to.
     Nearest,
     /// Nothing rules it out.
     Possible,
@@ -64,10 +67,12 @@ pub struct Owner {
 #[derive(Clone)]
 pub enum Object {
     Block(Block),
-    /// The granules of a global.
+    /// The bytes of a global.
     Global(Range<Address>),
-    /// The granules of a live stack variable.
+    /// The bytes of a live stack variable.
     Local(Range<Address>, Owner),
+    /// The first byte of a variable whose scope has ended.
+    EndedLocal(Address, Owner),
     /// A variable that is gone. The owner is whoever has its place now.
     DeadLocal(Owner),
     /// Something that left no trace, in words.
@@ -92,6 +97,8 @@ pub struct Clues<'a> {
     pub address: Address,
     /// The pointer's tag.
     pub tag: Tag,
+    /// The pointer's padding, if it is known.
+    pub padding: Option<usize>,
     /// The pointer from which the faulty one was computed, if that is known.
     pub origin: Option<Pointer>,
 }
@@ -100,6 +107,19 @@ impl Clues<'_> {
     /// Where the origin points, if it can vouch for an object: every untagged thing has tag 0.
     pub(super) fn origin(&self) -> Option<Address> {
         self.origin.filter(|origin| origin.tag() == self.tag && self.tag != Tag::ZERO).map(Pointer::address)
+    }
+
+    /// Where the registers point that have the pointer's tag and padding. One may still hold the object's address.
+    pub(super) fn relatives(&self) -> impl Iterator<Item = Address> {
+        let top_byte =
+            self.padding.filter(|_| self.tag != Tag::ZERO).map(|padding| padding << 4 | usize::from(self.tag.get()));
+        let registers = self.context.registers.iter().filter(move |&register| Some(register >> 56) == top_byte);
+        registers.map(|&register| Pointer::new(register).address())
+    }
+
+    /// Whether an object of `size` bytes agrees with the pointer's padding. Not every pointer carries one.
+    pub(super) fn suits(&self, size: usize) -> bool {
+        self.padding.is_none_or(|padding| padding == 0 || padding == size.wrapping_neg() % GRANULE)
     }
 
     /// The bytes between `object` and the address.
@@ -117,6 +137,8 @@ impl Clues<'_> {
             Evidence::Origin
         } else if (object.start - GRANULE..object.end.align_up(GRANULE) + GRANULE).contains(&self.address) {
             Evidence::Contact
+        } else if self.distance(object) <= REACH && self.relatives().any(|address| object.contains(&address)) {
+            Evidence::Nearest
         } else {
             Evidence::Possible
         }
@@ -160,6 +182,8 @@ impl Causes {
 
 /// An overflow by up to this many bytes is a likelier cause than a stale pointer that nothing else points to.
 pub const NEAR: usize = 256;
+/// How far from the address an object is looked for.
+pub const REACH: usize = 64 << 10;
 /// The rank of an overflow of an object too far away to be found.
 pub const FAR: usize = usize::MAX;
 /// What is said of a pointer with tag 0.

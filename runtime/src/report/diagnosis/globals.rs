@@ -21,7 +21,9 @@ pub fn explain(clues: &Clues, causes: &mut Causes) -> bool {
         let Some(place) = place else { continue };
         host.tagged_globals_near(place, &mut |global| {
             let evidence = clues.overflow_evidence(&global);
-            let is_candidate = (evidence == Evidence::Origin) == wants_origin && !global.contains(&clues.address);
+            let is_candidate = (evidence == Evidence::Origin) == wants_origin
+                && !global.contains(&clues.address)
+                && clues.suits(global.end - global.start);
             if is_candidate && clues.memory.tag(global.start) == Some(clues.tag) {
                 causes.add(Kind::GlobalOverflow, evidence, clues.distance(&global), Object::Global(global));
             }

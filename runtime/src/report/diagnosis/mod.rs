@@ -5,6 +5,7 @@
 //! grade are kept.
 
 mod causes;
+mod code;
 mod globals;
 mod heap;
 mod stack;
@@ -12,6 +13,7 @@ mod stack;
 use memtag_mte::Tag;
 
 pub use causes::{Cause, Causes, Clues, Evidence, Kind, Object, Owner};
+pub use heap::{is_stray, live_block_at};
 
 /// Explains a tag fault. There is always at least one cause.
 pub fn of_tag_fault(clues: &Clues) -> Causes {
@@ -30,6 +32,10 @@ pub fn of_tag_fault(clues: &Clues) -> Causes {
 
 /// Explains a fault on an inaccessible page, if it is certainly a bug: programs also cause these on purpose.
 pub fn of_page_fault(clues: &Clues) -> Option<Causes> {
+    // With the right tag, it is a write to a constant or to a page that the program has protected.
+    if clues.memory.tag(clues.address) == Some(clues.tag) {
+        return None;
+    }
     let mut causes = Causes::default();
     stack::explain_by_origin(clues, &mut causes);
     globals::explain(clues, &mut causes);

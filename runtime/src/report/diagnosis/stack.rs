@@ -1,16 +1,18 @@
 //! The evidence of a stack's tags and frames.
 //!
-//! Nothing records a variable that is gone, so here a cause is mostly found by ruling the others out.
+//! Only the end of a scope leaves a mark. Nothing records a function that has returned, so that cause is found by
+//! ruling the others out.
 
-use super::causes::{Causes, Clues, Evidence, Kind, LOST_TAG, NEAR, Object, Owner};
-use super::heap;
+use super::causes::{Causes, Clues, Evidence, Kind, LOST_TAG, NEAR, Object, Owner, REACH};
+use super::{code, heap};
+use crate::base::settings::settings;
 use crate::base::thread::{self, Thread};
 use crate::trace::{Frame, Frames};
 use core::ops::Range;
 use memtag_mte::{Address, GRANULE, Pointer, Tag};
 
-/// How far from the address a variable with the pointer's tag is looked for.
-const REACH: usize = 64 << 10;
+/// A variable this close to the address is a likelier cause than a stale pointer that has its tag by chance.
+const CLOSE: usize = 64;
 
 struct Stack<'a> {
     clues: &'a Clues<'a>,
@@ -63,14 +65,7 @@ impl<'a> Stack<'a> {
             saved.is_some_and(|saved| (address..self.range.end).contains(&Pointer::new(saved).address()))
         };
         let mut callers = records.filter(leads_above).filter_map(|record| Frames::above(record).next());
-        callers.find(|frame| frame.base > address && self.tags_variables(frame))
-    }
-
-    /// Whether the function has an `IRG`, with which every function that tags a variable begins.
-    fn tags_variables(&self, frame: &Frame) -> bool {
-        let code = (0..frame.function.end - frame.function.start).step_by(4);
-        let mut instructions = code.map_while(|offset| self.clues.memory.read::<u32>(frame.function.start + offset));
-        instructions.any(|instruction| instruction & 0xffe0_fc00 == 0x9ac0_1000)
+        callers.find(|frame| frame.base > address && code::tags_variables(self.clues.memory, frame))
     }
 
     fn has_pointers_tag(&self, granule: Address) -> bool {
@@ -78,7 +73,7 @@ impl<'a> Stack<'a> {
         is_live && self.clues.memory.tag(granule) == Some(self.clues.tag)
     }
 
-    /// The live variable with the pointer's tag at `address`, as a run of granules.
+    /// The live variable with the pointer's tag at `address`: a run of granules, less the pointer's padding.
     fn variable_at(&self, address: Address) -> Option<Range<Address>> {
         let granule = Some(address.align_down(GRANULE)).filter(|&granule| self.has_pointers_tag(granule))?;
         let mut run = granule..granule;
@@ -88,7 +83,39 @@ impl<'a> Stack<'a> {
         while self.has_pointers_tag(run.end) {
             run.end = run.end + GRANULE;
         }
-        Some(run).filter(|run| self.clues.tag != self.blank && !run.contains(&self.clues.address))
+        let bytes = run.start..run.end - self.clues.padding.unwrap_or(0);
+        Some(bytes).filter(|bytes| self.clues.tag != self.blank && !bytes.contains(&self.clues.address))
+    }
+
+    /// The nearest such variable below the address, and the nearest above.
+    fn neighbours(&self) -> impl Iterator<Item = Range<Address>> {
+        [-(GRANULE as isize), GRANULE as isize].into_iter().filter_map(|step| {
+            let first = isize::from(step > 0);
+            let mut places =
+                (first..=(REACH / GRANULE) as isize).map(|count| self.clues.address + (count * step) as usize);
+            self.variable_at(places.find(|place| self.has_pointers_tag(place.align_down(GRANULE)))?)
+        })
+    }
+
+    /// The start of the variable that held the address, if that was the pointer's and its scope has ended.
+    ///
+    /// Compiled code gives its first granule the tag that `ADDG` makes by adding 7, and clears the others.
+    fn ended_variable(&self, lowest: Address) -> Option<Address> {
+        let mark = Some(Tag::new((self.clues.tag.get() + 6) % 15 + 1));
+        let tag = |granule| self.clues.memory.tag(granule);
+        let (first, last) = (lowest.align_down(GRANULE), self.clues.address.align_down(GRANULE));
+        let mut granules = (0..=(last - first) / GRANULE).map(|count| last - count * GRANULE);
+        let start = granules.find(|&granule| tag(granule) != Some(self.blank))?;
+        // A live variable may have that tag too, but mostly on more than one granule.
+        (tag(start) == mark && tag(start - GRANULE) != mark && tag(start + GRANULE) != mark).then_some(start)
+    }
+
+    fn add_overflow(&self, causes: &mut Causes, variable: Range<Address>, evidence: Evidence, rank: usize) {
+        let owner = self.owner(variable.start);
+        let is_dynamic =
+            owner.frame.as_ref().is_some_and(|frame| code::is_dynamic(self.clues.memory, frame, variable.start));
+        let kind = if is_dynamic { Kind::DynamicStackOverflow } else { Kind::StackOverflow };
+        causes.add(kind, evidence, rank, Object::Local(variable, owner));
     }
 }
 
@@ -98,7 +125,7 @@ pub fn explain_by_origin(clues: &Clues, causes: &mut Causes) -> bool {
         && let Some(stack) = Stack::at(clues, origin)
         && let Some(variable) = stack.variable_at(origin)
     {
-        causes.add(Kind::StackOverflow, Evidence::Origin, 0, Object::Local(variable, stack.owner(origin)));
+        stack.add_overflow(causes, variable, Evidence::Origin, 0);
         return true;
     }
     false
@@ -109,39 +136,45 @@ pub fn explain(clues: &Clues, causes: &mut Causes) -> bool {
     let Some(stack) = Stack::at(clues, clues.address) else { return false };
     let owner = stack.owner(clues.address);
     let known_frame = owner.frame.as_ref().filter(|_| !owner.is_uncertain);
-    let tags_variables = known_frame.map(|frame| stack.tags_variables(frame));
+    let tags_variables = known_frame.map(|frame| code::tags_variables(clues.memory, frame));
     if clues.tag == stack.blank {
         explain_untagged(causes, owner.is_dead || tags_variables == Some(false));
         return true;
     }
 
-    // The variables of one frame all have different tags, so a live one with the pointer's rules out a dead one.
     let mut may_be_out_of_scope = !owner.is_dead && tags_variables != Some(false);
-    let mut may_be_overflow = false;
-    for step in [-(GRANULE as isize), GRANULE as isize] {
-        let mut granules = (1..=REACH / GRANULE).map(|count| clues.address + (count as isize * step) as usize);
-        let Some(variable) = granules.find(|&granule| stack.has_pointers_tag(granule.align_down(GRANULE))) else {
-            continue;
-        };
-        let Some(variable) = stack.variable_at(variable) else { continue };
-        let variable_owner = stack.owner(variable.start);
-        let is_same_frame = known_frame.is_some_and(|frame| frame.stack.contains(&variable.start));
-        // Just below a frame is also where the variables of its last callee were.
-        let is_in_callee = step > 0 && stack.lowest_live.is_some() && !is_same_frame;
-        let evidence = if is_in_callee { Evidence::Possible } else { clues.overflow_evidence(&variable) };
+    let mut is_overflow_possible = false;
+    for variable in stack.neighbours() {
         let distance = clues.distance(&variable);
-        let rank = if is_in_callee && distance > GRANULE { distance + NEAR } else { distance };
-        causes.add(Kind::StackOverflow, evidence, rank, Object::Local(variable, variable_owner));
+        let is_same_frame = known_frame.is_some_and(|frame| frame.stack.contains(&variable.start));
+        let evidence = match clues.overflow_evidence(&variable) {
+            evidence @ (Evidence::Origin | Evidence::Contact) => evidence,
+            _ if distance <= CLOSE || is_same_frame => Evidence::Nearest,
+            // Below the live frames is where the variables of functions that have returned were.
+            _ if owner.is_dead && distance > 4 * NEAR => continue,
+            _ if owner.is_dead => Evidence::Possible,
+            evidence => evidence,
+        };
+        stack.add_overflow(causes, variable, evidence, if owner.is_dead { NEAR + distance } else { distance });
+        // The variables of one frame have different tags, so a live one with the pointer's rules out a dead one.
         may_be_out_of_scope &= !is_same_frame;
-        may_be_overflow = true;
+        is_overflow_possible = true;
     }
 
+    let lowest = known_frame.map_or(stack.range.start.max(clues.address - REACH), |frame| frame.stack.start);
+    if may_be_out_of_scope && let Some(start) = stack.ended_variable(lowest) {
+        causes.add(Kind::UseAfterScope, Evidence::Contact, 0, Object::EndedLocal(start, owner));
+        return true;
+    }
+    // Code from another compiler leaves no mark.
+    let pc = owner.frame.as_ref().map_or(Address::new(clues.context.pc), |frame| frame.pc);
+    may_be_out_of_scope &= !settings().host.module_at(pc).is_some_and(|module| module.is_exact);
     if may_be_out_of_scope {
         // Leaving a scope clears the tag.
         let rank = if clues.memory.tag(clues.address) == Some(stack.blank) { NEAR - 1 } else { NEAR + 1 };
         causes.add(Kind::UseAfterScope, Evidence::Possible, rank, Object::DeadLocal(owner.clone()));
     }
-    let evidence = if may_be_out_of_scope || may_be_overflow { Evidence::Possible } else { Evidence::Contact };
+    let evidence = if may_be_out_of_scope || is_overflow_possible { Evidence::Possible } else { Evidence::Contact };
     causes.add(Kind::UseAfterReturn, evidence, NEAR, Object::DeadLocal(owner));
     true
 }

@@ -6,6 +6,7 @@
 use super::line::{Line, say};
 use crate::base::settings::settings;
 use crate::base::sys;
+use crate::report::sandbox;
 use core::ptr::{self, null_mut};
 use linux_raw_sys::general::{__NR_clone, __NR_close_range, __NR_execve, __NR_rt_sigpending, __NR_rt_sigtimedwait};
 use linux_raw_sys::general::{__NR_wait4, __WALL, SIG_SETMASK, SIGCHLD, SIGTERM};
@@ -35,10 +36,10 @@ pub struct Child {
 }
 
 impl Child {
-    /// Starts one, unless the user or `AT_SECURE` forbids it. Every signal is blocked.
+    /// Starts one, unless the user, `AT_SECURE` or a sandbox forbids it. Every signal is blocked.
     pub fn start() -> Option<Self> {
         let chosen = settings().variable(b"MEMTAG_SYMBOLIZER");
-        if settings().secure || chosen.is_some_and(<[u8]>::is_empty) {
+        if settings().secure || chosen.map_or_else(sandbox::may_forbid_children, <[u8]>::is_empty) {
             return None;
         }
         // Unlike a pipe, a socket can be written without the risk of SIGPIPE.

@@ -1,15 +1,18 @@
-//! Writes a report to standard error, a line at a time, in AddressSanitizer's words.
+//! Writes a report, a line at a time, in AddressSanitizer's words.
 
-pub(super) mod line;
+pub mod line;
 mod output;
 mod child;
 mod symbolizer;
 mod report;
 mod frames;
+mod located;
+mod locals;
 mod objects;
 mod tag_map;
 
-pub(super) use line::say;
+pub(crate) use line::say;
 pub use output::Colour;
 pub use report::Report;
+pub use symbolizer::{Symbolizer, bare_name, symbol_at};
 pub use tag_map::TagMap;

@@ -2,7 +2,10 @@
 
 use super::child::Child;
 use super::line::{Line, Value, say};
+use crate::base::host::Symbol;
 use crate::base::settings::settings;
+use crate::report::sandbox;
+use crate::trace::Frame;
 use memtag_mte::Address;
 use rustix::fd::AsRawFd;
 
@@ -22,14 +25,53 @@ impl<'a> Source<'a> {
         let is_better = self.position.is_some() || matches!(symbol, [b'_', b'Z' | b'R', ..]);
         self.name.filter(|_| is_better).unwrap_or(symbol)
     }
+
+    /// The name, unless it may be just that of the nearest symbol. One that has been demangled is trusted.
+    pub fn certain_name(self) -> Option<&'a [u8]> {
+        self.name.filter(|name| self.position.is_some() || name.contains(&b'('))
+    }
+
+    /// Whether it is an inline function of libc's or of the C++ library's.
+    pub fn is_in_system_header(self) -> bool {
+        let marks: [&[u8]; 3] = [b"/include/c++/", b"/include/bits/", b"-linux-gnu/bits/"];
+        let has = |mark: &&[u8]| self.position.is_some_and(|path| path.windows(mark.len()).any(|part| part == *mark));
+        marks.iter().any(has)
+    }
 }
 
-/// A tagged variable in a frame.
+/// A demangled name without its return type, template arguments and parameters: `ns::f` for `int ns::f<int>(char)`.
+pub fn bare_name(name: &[u8]) -> &[u8] {
+    let name = name.strip_prefix(b"(anonymous namespace)::").unwrap_or(name);
+    let (mut start, mut end, mut depth) = (0, 0, 0usize);
+    for (at, byte) in name.iter().enumerate() {
+        match byte {
+            b'(' if depth == 0 && end > start => break,
+            b'<' => depth += 1,
+            b'>' => depth = depth.saturating_sub(1),
+            b' ' if depth == 0 => (start, end) = (at + 1, at + 1),
+            _ if depth == 0 => end = at + 1,
+            _ => {}
+        }
+    }
+    name.get(start..end).filter(|bare| !bare.is_empty()).unwrap_or(name)
+}
+
+/// Calls `found` with the symbol that covers `address`, if there is one and its file may be opened.
+pub fn symbol_at(address: Address, found: &mut dyn FnMut(Symbol)) {
+    if !sandbox::is_confined() {
+        settings().host.symbol_at(address, found);
+    }
+}
+
+/// A variable in a frame.
+#[derive(Clone, Copy)]
 pub struct Variable<'a> {
+    /// The function that declares it, which may be an inlined one.
+    pub function: Option<&'a [u8]>,
     pub name: &'a [u8],
     pub position: Option<&'a [u8]>,
-    /// From the frame's base, wrapping.
-    pub offset: usize,
+    /// From the frame's base, wrapping. It is unknown in a frame that is aligned at run time.
+    pub offset: Option<usize>,
     pub size: usize,
 }
 
@@ -41,6 +83,7 @@ pub struct Symbolizer {
 }
 
 /// The lines of an answer that are still to be read.
+#[derive(Clone)]
 struct Answer<'a>(&'a [u8]);
 
 impl<'a> Answer<'a> {
@@ -88,17 +131,18 @@ impl Symbolizer {
         Source { name, position: answer.position() }
     }
 
-    /// The tagged variables of the function at `pc` whose place is known.
-    ///
-    /// The answer also has each one's tag offset, but an optimising compiler changes those after recording them.
-    pub fn frame(&mut self, pc: Address) -> impl Iterator<Item = Variable<'_>> {
-        let mut answer = self.ask("FRAME", pc);
+    /// The variables of the frame's function whose size is known, and those of all that is inlined into it.
+    pub fn frame(&mut self, frame: &Frame) -> impl Iterator<Item = Variable<'_>> + Clone {
+        // At an instruction of an inlined function, the answer would cover that function alone.
+        let mut first_few = (0..frame.function.end - frame.function.start).step_by(4).take(32);
+        let own = first_few.find(|&offset| self.code(frame.function.start + offset).nth(1).is_none());
+        let mut answer = self.ask("FRAME", own.map_or(frame.pc, |offset| frame.function.start + offset));
         core::iter::from_fn(move || {
             while !answer.0.is_empty() {
-                let (_function, name, position) = (answer.name(), answer.name(), answer.position());
+                let (function, name, position) = (answer.name(), answer.name(), answer.position());
                 let numbers = [b' ', b' ', b'\n'].map(|separator| number(answer.until(separator)));
-                if let (Some(name), [Some(offset), Some(size), Some(_)]) = (name, numbers) {
-                    return Some(Variable { name, position, offset, size });
+                if let (Some(name), [offset, Some(size), _tag_offset]) = (name, numbers) {
+                    return Some(Variable { function, name, position, offset, size });
                 }
             }
             None
@@ -107,7 +151,7 @@ impl Symbolizer {
 
     fn ask(&mut self, command: &str, address: Address) -> Answer<'_> {
         let mut line = Line::new();
-        if question(&mut line, command, address).is_none() {
+        if sandbox::is_confined() || question(&mut line, command, address).is_none() {
             return Answer(&[]);
         }
         if !core::mem::replace(&mut self.has_started, true) {

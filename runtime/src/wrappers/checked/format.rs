@@ -1,0 +1,100 @@
+//! What the formats of `printf` and of `scanf` have in common.
+
+use super::call::Call;
+use super::peek;
+use memtag_mte::Pointer;
+
+/// The rest of a format, narrow or wide.
+pub struct Format {
+    next: Pointer,
+    unit: usize,
+}
+
+/// What a conversion's length modifier says.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Length {
+    Char,
+    Short,
+    Plain,
+    Long,
+    /// `ll`, `L` or `q`, which glibc takes for one another.
+    LongLong,
+}
+
+impl Length {
+    pub fn of_integer(self) -> usize {
+        match self {
+            Self::Char => 1,
+            Self::Short => 2,
+            Self::Plain => 4,
+            Self::Long | Self::LongLong => 8,
+        }
+    }
+
+    /// The size of the characters of conversion `letter`: `c`, `s` or one of their kin.
+    pub fn of_character(self, letter: u8) -> usize {
+        if letter.is_ascii_uppercase() || matches!(self, Self::Long | Self::LongLong) { 4 } else { 1 }
+    }
+}
+
+impl Format {
+    pub fn new(call: &Call, text: Pointer) -> Self {
+        Self { next: text, unit: call.unit }
+    }
+
+    /// The next character, with 0 for the end, and 255 for any that is not a byte.
+    pub fn peek(&self) -> u8 {
+        let character = if self.unit == 1 { peek::byte(self.next) } else { peek::int(self.next) };
+        character.unwrap_or(0).try_into().unwrap_or(u8::MAX)
+    }
+
+    /// Takes the next character, unless the format has ended.
+    pub fn take(&mut self) -> Option<u8> {
+        let character = Some(self.peek()).filter(|&character| character != 0)?;
+        self.next = self.next + self.unit;
+        Some(character)
+    }
+
+    /// Takes the next character if it is one of these.
+    pub fn skip(&mut self, wanted: &[u8]) -> bool {
+        wanted.contains(&self.peek()) && self.take().is_some()
+    }
+
+    /// Goes past the next `wanted`, if there is one.
+    pub fn find(&mut self, wanted: u8) -> Option<()> {
+        while self.take()? != wanted {}
+        Some(())
+    }
+
+    pub fn number(&mut self) -> Option<usize> {
+        let mut number = None;
+        while self.peek().is_ascii_digit() {
+            number = Some(number.unwrap_or(0usize).saturating_mul(10).saturating_add((self.take()? - b'0').into()));
+        }
+        number
+    }
+
+    /// The index of the argument that a `2$` names.
+    pub fn position(&mut self) -> Option<usize> {
+        let start = self.next;
+        match self.number() {
+            Some(number) if self.skip(b"$") => return number.checked_sub(1),
+            _ => self.next = start,
+        }
+        None
+    }
+
+    pub fn length(&mut self) -> Length {
+        if self.skip(b"h") {
+            if self.skip(b"h") { Length::Char } else { Length::Short }
+        } else if self.skip(b"l") {
+            if self.skip(b"l") { Length::LongLong } else { Length::Long }
+        } else if self.skip(b"Lq") {
+            Length::LongLong
+        } else if self.skip(b"jzZt") {
+            Length::Long
+        } else {
+            Length::Plain
+        }
+    }
+}

@@ -1,0 +1,121 @@
+//! The table of wrappers, and the way to write its rows.
+
+use crate::base::settings::settings;
+use crate::report::fixup::{Relative, section};
+use core::ffi::CStr;
+use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use memtag_mte::Address;
+use rustix_futex_sync::OnceLock;
+
+/// Adds rows to the table. A row reads `names (parameters) => check;`, where the parameters stand for the first
+/// arguments, and have the types that the check needs. `[quick]` before the names chooses a way in from `quick.rs`.
+macro_rules! wrappers {
+    ($call:ident: $($([$quick:ident])? $($name:ident)+ ($($parameter:tt),*) => $check:expr;)*) => {$(
+        // A module, since assembly cannot stand in a block, within a block, so that it needs no name of its own.
+        const _: () = {
+            mod row {
+                #[allow(unused_imports, reason = "not every check needs any")]
+                use super::*;
+                use $crate::wrappers::checked as ways;
+
+                fn check($call: &mut ways::call::Call) {
+                    let mut _registers = $call.arguments.into_iter();
+                    $(wrappers!(@take _registers $parameter);)*
+                    $check;
+                }
+                wrappers!(@rows [$($quick)?] $($name)+);
+            }
+        };
+    )*};
+    (@take $registers:ident _) => { $registers.next() };
+    (@take $registers:ident $name:ident) => {
+        let $name = ways::call::Argument::from_register($registers.next().unwrap_or_default());
+    };
+    (@rows [] $($name:ident)+) => { wrappers!(@assemble ways::call::enter, $($name)+); };
+    (@rows [$quick:ident] $($name:ident)+) => { wrappers!(@assemble ways::quick::$quick, $($name)+); };
+    (@assemble $entry:path, $($name:ident)+) => {
+        core::arch::global_asm!($(
+            ".pushsection .bss.memtag_originals, \"aw\", @nobits; .balign 8; 2: .zero 8; .popsection",
+            concat!(".pushsection .rodata.memtag_names, \"a\"; 3: .asciz \"", stringify!($name), "\"; .popsection"),
+            ".pushsection memtag_wrappers, \"axR\"; .balign 4",
+            "4: bti c; adr x17, 4b; ldr x16, 2b; b {entry}",
+            ".word 2b - ., 3b - ., {check} - ., {}",
+            ".popsection",
+        )+ $(const ways::wrapper::hash(stringify!($name).as_bytes()),)+ entry = sym $entry, check = sym check);
+    };
+}
+
+/// One function's row. It starts with code, so the program calls the row itself.
+#[repr(C)]
+pub struct Wrapper {
+    /// Puts its own address in x17 and `original`'s value in x16, and jumps to the way in.
+    code: [u32; 4],
+    /// A variable that holds the address of libc's function. It is 0 until the first call.
+    original: Relative,
+    name: Relative,
+    /// A `fn(&mut Call)`.
+    pub check: Relative,
+    /// Of the name, so that start-up need not read that.
+    hash: u32,
+}
+
+impl Wrapper {
+    pub fn name(&self) -> &'static CStr {
+        // SAFETY: the row was assembled with it.
+        unsafe { CStr::from_ptr(self.name.get() as *const _) }
+    }
+
+    /// libc's function. It is looked up late, since an IFUNC resolver cannot run until libc is relocated.
+    pub fn original(&self) -> Address {
+        // SAFETY: the row was assembled with it.
+        let known = unsafe { &*(self.original.get() as *const AtomicUsize) };
+        if known.load(Relaxed) == 0 {
+            let found = settings().host.libc_function(self.name()).expect("a lookup has landed on it");
+            known.store(found.get(), Relaxed);
+        }
+        Address::new(known.load(Relaxed))
+    }
+}
+
+fn table() -> &'static [Wrapper] {
+    section!("memtag_wrappers", Wrapper)
+}
+
+/// An open-addressed hash table of the rows' numbers, counted from 1.
+type Index = [u16; 1024];
+
+pub const fn hash(mut name: &[u8]) -> u32 {
+    let mut hash = 0u32;
+    while let [byte, rest @ ..] = name {
+        (hash, name) = (hash.wrapping_mul(33).wrapping_add(*byte as u32), rest);
+    }
+    hash
+}
+
+/// The places of an [`Index`] to try for a name with this `hash`, in order.
+fn places(hash: u32) -> impl Iterator<Item = usize> {
+    (hash as usize..).map(|place| place % (size_of::<Index>() / 2))
+}
+
+fn index() -> Index {
+    let mut index: Index = [0; _];
+    for (number, wrapper) in (1..).zip(table()) {
+        if let Some(free) = places(wrapper.hash).find(|&place| index[place] == 0) {
+            index[free] = number;
+        }
+    }
+    index
+}
+
+/// The wrapper for libc's function `name`, if it has one.
+pub fn wrapper_of(name: &CStr) -> Option<Address> {
+    static INDEX: OnceLock<Index> = OnceLock::new();
+    let (index, hash) = (INDEX.get_or_init(index), hash(name.to_bytes()));
+    let mut rows = places(hash).map_while(|place| table().get(usize::from(index[place]).checked_sub(1)?));
+    rows.find(|wrapper| wrapper.hash == hash && wrapper.name() == name).map(|wrapper| Address::of(wrapper))
+}
+
+/// libc's function, if `address` is its wrapper.
+pub fn original_of(address: Address) -> Option<Address> {
+    table().get((address - Address::of(table().as_ptr())) / size_of::<Wrapper>()).map(Wrapper::original)
+}
