@@ -6,6 +6,8 @@ use super::sys;
 use core::ops::Range;
 use linux_raw_sys::general::stack_t;
 use memtag_mte::{Address, Pointer};
+use rustix::io::Errno;
+use rustix::mm::{MsyncFlags, msync};
 
 /// The memory of one stack.
 #[derive(Clone, Copy, Default)]
@@ -30,11 +32,29 @@ impl Stack {
     /// This stack without any inaccessible pages at its low end, which a program may have put there as a guard.
     #[must_use]
     pub fn without_guard(mut self) -> Self {
+        self = self.mapped_part();
         while self.size != 0 && !sys::is_readable(self.low) && Memory::default().tag(self.low.address()).is_none() {
             let skipped = self.size.min(page_size() - self.low.get() % page_size());
             self = Self { low: self.low + skipped, size: self.size - skipped };
         }
         self
+    }
+
+    /// The kernel maps the main stack as it is touched, so to probe the rest would make it grow to its limit.
+    fn mapped_part(self) -> Self {
+        let (end, page) = (self.range().end.align_up(page_size()), page_size());
+        // SAFETY: with this flag it only checks that the range is mapped.
+        let has_hole = |pages: usize| unsafe { msync((end - pages * page).as_ptr(), pages * page, MsyncFlags::ASYNC) } == Err(Errno::NOMEM);
+        let (mut mapped, mut too_many) = (0, (end - self.low.address().align_down(page)) / page);
+        if !has_hole(too_many) {
+            return self;
+        }
+        while mapped + 1 < too_many {
+            let middle = mapped.midpoint(too_many);
+            if has_hole(middle) { too_many = middle } else { mapped = middle }
+        }
+        let skipped = (end - mapped * page - self.low.address()).min(self.size);
+        Self { low: self.low + skipped, size: self.size - skipped }
     }
 }
 
