@@ -53,4 +53,5 @@ pub(crate) use fork::after_fork;
 pub use inspect::blocks_near;
 pub use misuse::{Block, Family, Findings, Form, Misuse, Release};
 pub use resize::resize;
+pub use space::was_ever_used;
 pub use statistics::{Totals, totals};

@@ -5,7 +5,7 @@ use super::trap::{BadCall, Finding};
 use super::{probe, sve};
 use crate::base::context::{Context, Info};
 use crate::base::memory::Memory;
-use crate::trace::routine_at;
+use crate::trace::{is_in_system_library, routine_at};
 use core::ffi::CStr;
 use linux_raw_sys::general::{SEGV_MTESERR, SIGSEGV};
 use memtag_mte::{Address, GRANULE, Pointer, Tag};
@@ -56,7 +56,17 @@ impl Facts {
             mismatch =
                 granules.map(|byte| byte.max(start)).find(|&byte| memory.tag(byte) != Some(tag)).unwrap_or(mismatch);
         }
-        let address = if mismatch > start { start.max(mismatch - padding.unwrap_or(0)) } else { mismatch };
+        let end = mismatch - padding.unwrap_or(0);
+        // libc searches a string a granule at a time, so it has already run through the padding.
+        let is_scan =
+            access.is_write == Some(false) && access.size >= Some(GRANULE) && matches!(source, Source::Access);
+        let address = if mismatch > start {
+            start.max(end)
+        } else if is_scan && memory.tag(mismatch - 1) == Some(tag) && is_in_system_library(Address::new(context.pc)) {
+            end
+        } else {
+            mismatch
+        };
         Self { source, access, is_tag_fault, tag, padding, address, mismatch }
     }
 

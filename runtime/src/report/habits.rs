@@ -1,12 +1,12 @@
 //! Things that correct programs are known to do, and that look like bugs.
 
 use super::diagnosis::{Causes, Object};
-use super::facts::{Facts, Source};
+use super::facts::Facts;
 use crate::base::context::Context;
 use crate::base::settings::settings;
 use crate::base::thread;
-use crate::trace::Backtrace;
-use memtag_mte::Tag;
+use crate::trace::{Backtrace, is_in_system_library};
+use memtag_mte::{Address, Tag};
 
 /// The widest aligned block that a routine is likely to read whole.
 const CACHE_LINE: usize = 64;
@@ -24,7 +24,9 @@ pub fn hint(facts: &Facts, causes: &Causes, context: &Context, backtrace: &Backt
         return Some(PYTHON);
     }
     let (start, size) = (facts.access.start?.address(), facts.access.size?);
-    if facts.access.is_write? || matches!(facts.source, Source::Call(_)) || !start.get().is_multiple_of(size) {
+    // The system's routines keep to their granules, and wrappers judge by the contract.
+    let is_system = is_in_system_library(Address::new(context.pc));
+    if facts.access.is_write? || is_system || !start.get().is_multiple_of(size) {
         return None;
     }
     let object = causes.settled().and_then(|cause| match &cause.object {

@@ -39,6 +39,7 @@ int main(void) {
     CAUGHT(strncmp("abcdef", OPEN, 6), READS(6, 5));
     CAUGHT(strcasecmp(OPEN, "ABCDE"), RUNS_OFF(5));
     CAUGHT(strspn(OPEN, "abcde"), RUNS_OFF(5));
+    CAUGHT(strstr(OPEN, "?"), RUNS_OFF(5), "!Hint");
     CAUGHT(strstr("text", OPEN), RUNS_OFF(5));
     CAUGHT(atoi(block_of(" -123", 5)), RUNS_OFF(5));
     CAUGHT(strcpy(OPEN, "hello"), WRITES(6, 5));

@@ -3,6 +3,7 @@
 use super::peek::has_tag;
 use crate::base::memory::Memory;
 use crate::base::settings::settings;
+use crate::heap;
 use crate::report::{is_stray, probe};
 use memtag_mte::{GRANULE, Pointer, Tag};
 
@@ -19,9 +20,9 @@ pub struct Overrun {
     pub granule: Pointer,
 }
 
-/// Whether anything is known of the bounds of `pointer`'s object.
+/// Whether anything is known of the bounds of `pointer`'s object. A heap block with tag 0 lies between fences.
 pub fn has_bounds(pointer: Pointer) -> bool {
-    pointer.tag() != Tag::ZERO && settings().exact
+    (pointer.tag() != Tag::ZERO || heap::was_ever_used(pointer.address())) && settings().exact
 }
 
 /// How the `size` bytes at `start` leave its object, if they do.

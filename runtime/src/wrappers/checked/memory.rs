@@ -7,7 +7,7 @@ wrappers! { call:
     [two_buffers] memmove __memmove_chk (to, from, size) => call.moves(to, from, size);
     [two_buffers] memcmp bcmp __memcmpeq (one, other, size) => call.reads(one, size).reads(other, size);
     [one_buffer] memset __memset_chk (to, _, size) => call.writes(to, size);
-    [search_memory] memchr (start, _, limit) => call.searches_memory(start, limit);
+    [search_memory] memchr (start, wanted, limit) => call.seeks(start, wanted, limit);
     bcopy (from, to, size) => call.moves(to, from, size);
     bzero explicit_bzero __explicit_bzero_chk memfrob (to, size) => call.writes(to, size);
     memccpy (to, from, last, limit) => call.copies_until(to, from, last, limit);
@@ -16,7 +16,8 @@ wrappers! { call:
     qsort qsort_r (array, count, size) => call.writes(array, usize::saturating_mul(count, size));
 
     [length] strlen (text) => call.reads_string(text);
-    [search_string] strchr index strchrnul rawmemchr (text) => call.searches_string(text, 1);
+    [search_string] strchr index strchrnul (text, wanted) => call.seeks_in_string(text, wanted);
+    [search_string] rawmemchr (start, wanted) => call.seeks(start, wanted, ANY);
     [compare] strcmp (one, other) => call.compares(one, other, ANY, as_it_is);
     [compare_within] strncmp (one, other, limit) => call.compares(one, other, limit, as_it_is);
     strcasecmp strcasecmp_l (one, other) => call.compares(one, other, ANY, lower_case);
@@ -32,7 +33,7 @@ wrappers! { call:
     strncat __strncat_chk (to, from, limit) => call.appends(to, from, limit);
     strlcat __strlcat_chk (to, from, room) => call.appends_within(to, from, room);
     strstr strcasestr (text, wanted) => call.searches_for(text, wanted);
-    strpbrk (text, set) => call.reads_string(set).searches_string(text, 1);
+    strpbrk (text, set) => call.reads_string(set).finds(text, 1);
     strspn strcspn (text, set) => call.spans(text, set);
     strtok strtok_r __strtok_r strsep (_, separators) => call.splits(separators);
     atoi atol atoll atof strtod strtof strtold (text) => call.parses(text, 10);
@@ -43,10 +44,10 @@ wrappers! { call:
     wmemmove __wmemmove_chk (to, from, length) => call.wide().moves(to, from, length);
     wmemcmp (one, other, length) => call.wide().reads(one, length).reads(other, length);
     wmemset __wmemset_chk (to, _, length) => call.wide().writes(to, length);
-    wmemchr (start, _, limit) => call.wide().searches_memory(start, limit);
+    wmemchr (start, wanted, limit) => call.wide().seeks(start, wanted, limit);
     wcslen wcsdup wcsrchr (text) => call.wide().reads_string(text);
     wcsnlen (text, limit) => call.wide().reads_within(text, limit);
-    wcschr wcschrnul (text) => call.wide().searches_string(text, 1);
+    wcschr wcschrnul (text, wanted) => call.wide().seeks_in_string(text, wanted);
     wcscmp wcscoll (one, other) => call.wide().compares(one, other, ANY, as_it_is);
     wcsncmp (one, other, limit) => call.wide().compares(one, other, limit, as_it_is);
     wcscasecmp (one, other) => call.wide().compares(one, other, ANY, lower_case);
@@ -59,7 +60,7 @@ wrappers! { call:
     wcsncat __wcsncat_chk (to, from, limit) => call.wide().appends(to, from, limit);
     wcslcat __wcslcat_chk (to, from, room) => call.wide().appends_within(to, from, room);
     wcsstr (text, wanted) => call.wide().searches_for(text, wanted);
-    wcspbrk (text, set) => call.wide().reads_string(set).searches_string(text, 1);
+    wcspbrk (text, set) => call.wide().reads_string(set).finds(text, 1);
     wcsspn wcscspn (text, set) => call.wide().spans(text, set);
     wcstok (_, separators) => call.wide().splits(separators);
 }

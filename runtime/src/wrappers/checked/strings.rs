@@ -28,6 +28,17 @@ impl Call {
         quick.unwrap_or_else(|| self.count(text, limit, &mut |_, character| character != 0))
     }
 
+    /// The character that an `int` argument stands for.
+    fn as_character(&self, argument: i32) -> u32 {
+        if self.unit == 1 { (argument as u8).into() } else { argument as u32 }
+    }
+
+    /// How many characters there are up to and including the first that is `last`, as far as `limit`.
+    fn length_through(&self, start: Pointer, last: i32, limit: usize) -> usize {
+        let last = self.as_character(last);
+        limit.min(self.count(start, limit, &mut |_, character| character != last) + 1)
+    }
+
     /// The function reads `length` characters and the one that stops it, unless `limit` does.
     fn reads_through(&mut self, text: Pointer, length: usize, limit: usize) -> &mut Self {
         self.reads(text, limit.min(length + 1))
@@ -58,8 +69,7 @@ impl Call {
 
     /// `memccpy`.
     pub fn copies_until(&mut self, to: Pointer, from: Pointer, last: i32, limit: usize) {
-        let length = self.count(from, limit, &mut |_, byte| byte as u8 != last as u8);
-        self.copies(to, from, limit.min(length + 1));
+        self.copies(to, from, self.length_through(from, last, limit));
     }
 
     /// The function reads a string as far as `limit`, and writes as many characters as `written` makes of its length.
@@ -93,20 +103,25 @@ impl Call {
         self.reads_through(one, length, limit).reads_through(other, length, limit);
     }
 
-    /// The function returns the place in `text` where it stopped, having read `more` characters from there on. If it
-    /// returns null, that is left to the caller. Measuring first would make a loop of searches quadratic.
-    pub fn finds(&mut self, text: Pointer, more: usize) -> bool {
-        let found = Pointer::new(self.reads(text, 1).proceed());
-        if found != Pointer::NULL {
-            self.reads(text, (found.address() - text.address()) / self.unit + more);
-        }
-        found != Pointer::NULL
+    /// `strchr`.
+    pub fn seeks_in_string(&mut self, text: Pointer, wanted: i32) {
+        let wanted = self.as_character(wanted);
+        self.reads(text, self.count(text, ANY, &mut |_, character| character != wanted && character != 0) + 1);
     }
 
-    /// `strchr`, or `strstr` for something of `length` characters.
-    pub fn searches_string(&mut self, text: Pointer, length: usize) {
-        if !self.finds(text, length) {
+    /// `memchr`.
+    pub fn seeks(&mut self, start: Pointer, wanted: i32, limit: usize) {
+        self.reads(start, self.length_through(start, wanted, limit));
+    }
+
+    /// The function returns null, or the place in `text` from which it read `more` characters and then stopped.
+    /// Measuring the string first would make a loop of searches quadratic.
+    pub fn finds(&mut self, text: Pointer, more: usize) {
+        let found = Pointer::new(self.reads(text, 1).proceed());
+        if found == Pointer::NULL {
             self.reads_string(text);
+        } else {
+            self.reads(text, (found.address() - text.address()) / self.unit + more);
         }
     }
 
@@ -115,14 +130,7 @@ impl Call {
         let length = self.length(wanted, ANY);
         self.reads(wanted, length + 1);
         if length != 0 {
-            self.searches_string(text, length);
-        }
-    }
-
-    /// `memchr`.
-    pub fn searches_memory(&mut self, start: Pointer, limit: usize) {
-        if limit != 0 && !self.finds(start, 1) {
-            self.reads(start, limit);
+            self.finds(text, length);
         }
     }
 
