@@ -12,7 +12,7 @@ use std::sync::OnceLock;
 /// The oldest release whose MTE the loader is known to work with.
 const OLDEST: (u32, u32) = (7, 2);
 
-/// Before version 10, QEMU signs return addresses with a real cipher by default, which makes a call 50 times slower.
+/// Before version 10, QEMU signs return addresses with a real cipher by default, which is slow to emulate.
 /// With no pointer authentication at all, code that is built for Armv8.3 would not run.
 const CPU: &str = "max,pauth-impdef=on";
 

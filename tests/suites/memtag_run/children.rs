@@ -74,6 +74,8 @@ fn are_checked_in_a_namespace() -> Result<()> {
 fn are_checked_by_the_tracer() -> Result<()> {
     let folder = are_checked("ptrace", WAYS[1])?;
     are_checked_under_the_host(&folder, WAYS[1])?;
+    // The tracer is no child of the program's, not even where that would be a container's first process.
+    folder.sh("memtag-run ./plain childless; unshare -r --pid --fork --mount-proc memtag-run ./plain childless")?;
     // What outlives the run can still start programs. After that the tracer leaves nothing behind.
     let script = "mkdir tmp; mkfifo go done
         TMPDIR=$PWD/tmp memtag-run --children=ptrace sh -c '(cat go; ./plain >done) >/dev/null 2>&1 &' | cat

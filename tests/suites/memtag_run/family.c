@@ -1,6 +1,6 @@
 // Says how it is being run, and then starts its arguments as its first one says, with an empty environment:
 //     family [self | exec | thread | spawn | fexecve] PROGRAM [ARG]...
-//     family [bug | other-bug]
+//     family [bug | other-bug | childless]
 #define _GNU_SOURCE
 #include <fcntl.h>
 #include <pthread.h>
@@ -45,6 +45,7 @@ int main(int count, char **arguments) {
     if (!strcmp(verb, "fexecve")) fexecve(open(*rest, O_RDONLY), rest, no_variables), exit(99);
     if (!strcmp(verb, "exec")) replace(rest);
     if (!strcmp(verb, "thread")) pthread_create(&thread, NULL, replace, rest), pause();
+    if (!strcmp(verb, "childless")) return waitpid(-1, NULL, WNOHANG) != -1;
     if (!strcmp(verb, "spawn")) return spawn(rest);
     return 0;
 }

@@ -67,6 +67,10 @@ fn run_job(job: &Job) -> Result<u8> {
 }
 
 fn run_lone_program(job: &Job, setup: &Setup, program: &Path) -> Result<u8> {
+    // A container's first process inherits every orphan, and the program might wait for the tracer as for a child.
+    if std::process::id() == 1 {
+        return process::end_as(process::supervise(|| run_lone_program(job, setup, program))?);
+    }
     if Headers::read(program).is_some_and(|headers| headers.is_static()) && !setup.is_loader(program) {
         eprintln!("memtag-run: {}: statically linked, so it runs without tags", job.name.display());
     }
