@@ -37,8 +37,11 @@ impl Glibc {
     /// Every build.
     pub const ALL: [Self; 3] = [Self::Cross, Self::Debian12, Self::Debian13];
 
-    /// The tree, which is fetched on first use.
+    /// The tree, which is fetched on first use. `MEMTAG_TEST_GLIBC` names one that stands in for every build.
     pub fn sysroot(self) -> Result<PathBuf> {
+        if let Some(tree) = std::env::var_os("MEMTAG_TEST_GLIBC") {
+            return Ok(tree.into());
+        }
         match self {
             Self::Cross => Ok(CROSS_SYSROOT.into()),
             Self::Debian12 => debian::tree("debian-12-arm64", debian::DEBIAN_12, "arm64", PACKAGES),
