@@ -18,6 +18,8 @@ use rustix::process::{Resource, getrlimit};
 const UNLIMITED: u64 = 4 << 30;
 /// As large as the gap that the kernel keeps below its own stack, so that a large frame cannot step over it.
 const GUARD: usize = 1 << 20;
+/// Makes a protection reach to the low end of the kernel's stack, and whatever that grows by.
+const GROWS_DOWN: ProtFlags = ProtFlags::from_bits_retain(MprotectFlags::GROWSDOWN.bits());
 
 /// Whether some object has asked for executable stacks.
 static EXECUTABLE: AtomicBool = AtomicBool::new(false);
@@ -53,12 +55,13 @@ fn pages(stack: Stack) -> Range<Address> {
 
 /// The stack that the program will start on, and the place on it for its arguments.
 ///
-/// A stack with live frames is never made taggable, so with stack tagging it is a new one.
+/// That is the kernel's if possible, since it takes address space, and lockable memory, only as it grows. Its only
+/// frames so far are the loader's, which have no tags. qemu-aarch64's does not grow, so there a tagged one is new.
 pub fn main(process: &Process, program: &CStr) -> Result<(Stack, Source, Address)> {
     let limit = getrlimit(Resource::Stack).current.unwrap_or(UNLIMITED);
-    if !are_tagged() {
-        // The program's name is the last thing on the kernel's stack.
-        let top = Address::new(auxiliary(AT_EXECFN)).max(process.stack).align_up(page_size());
+    // The program's name is the last thing on the kernel's stack.
+    let top = Address::new(auxiliary(AT_EXECFN)).max(process.stack).align_up(page_size());
+    if !are_tagged() || protect(process.stack.align_down(page_size())..top, protection() | GROWS_DOWN).is_ok() {
         let size = (limit.min(UNLIMITED) as usize).min(top.get());
         return Ok((Stack { low: (top - size).into(), size }, Source::Kernel, process.stack));
     }
@@ -147,9 +150,8 @@ pub fn make_executable(stack: Stack, source: Source) -> io::Result<()> {
         Source::Fresh | Source::Reused => protect(stack.without_guard().range().start..pages.end, protection()),
         Source::Kernel => {
             // Only its top is mapped so far. qemu-aarch64 maps all of it, and does not know the flag.
-            let grows_down = ProtFlags::from_bits_retain(MprotectFlags::GROWSDOWN.bits());
             let in_use = process::frame().stack.align_down(page_size())..pages.end;
-            protect(in_use, protection() | grows_down).or_else(|_| protect(pages, protection()))
+            protect(in_use, protection() | GROWS_DOWN).or_else(|_| protect(pages, protection()))
         }
     }
 }
