@@ -11,7 +11,7 @@ use crate::base::settings::settings;
 use crate::heap;
 use crate::trace::{Backtrace, Frames};
 use linux_raw_sys::general::{SEGV_ACCERR, SEGV_MAPERR, SEGV_MTEAERR, SEGV_MTESERR, SIGBUS, SIGSEGV};
-use memtag_mte::{Address, Tag};
+use memtag_mte::{Address, Pointer, Tag};
 use memtag_options::Subject;
 
 /// What became of a signal.
@@ -87,7 +87,13 @@ pub fn report(info: &Info, context: &mut Context, is_handled: bool) -> Outcome {
     if is_handled {
         return Outcome::NotOurs;
     }
-    crash::report(&memory, info, context);
+    match facts::negative_size(context) {
+        Some(size) => {
+            let start = Pointer::new(context.registers[0]).address();
+            bug::negative_size(start, size, None, &Frames::of(context).backtrace());
+        }
+        None => crash::report(&memory, info, context),
+    }
     Outcome::Reported
 }
 

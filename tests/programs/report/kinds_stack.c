@@ -56,7 +56,7 @@ BUG smashed(void) {
 int main(void) {
     EXPECT(RUNS, SIGSEGV, after, ONLY("stack-buffer-overflow"), "0 bytes after a 32-byte variable",
            "stack of thread T0, in this frame:\n    #0", " in after ");
-    EXPECT(RUNS, SIGSEGV, before, "ld-memtag: stack-buffer-overflow", "1 bytes before a 32-byte variable");
+    EXPECT(RUNS, SIGSEGV, before, ONLY("stack-buffer-underflow"), "1 bytes before a 32-byte variable");
     EXPECT(RUNS, SIGSEGV, in_memset, ONLY("stack-buffer-overflow"), "a 16-byte variable", " in in_memset ");
     EXPECT(RUNS, SIGSEGV, returned, "ld-memtag: stack-use-after-return", "!after-scope");
     EXPECT(3, SIGSEGV, lent_to_thread, ONLY("stack-buffer-overflow"), "in thread T1", "stack of thread T0, probably",

@@ -72,6 +72,7 @@ static void short_reads(void) {
     CHECK(read(source("12345"), text, 4096) == 5 && !memcmp(text, "12345", 5) && !read(source(""), text + 5, 9));
     CHECK(read(-1, text, 99) == -1 && errno == EBADF && !memcmp(text, "12345", 5));
     CHECK(fgets(text, 99, input("abc\nmore")) == text && !strcmp(text, "abc\n") && !fgets(text, 99, input("")));
+    CHECK(!fgets(OPEN, 99, input("")) && strerror_r(EPERM, OPEN, 99));
     CHECK(fread(text, 2, 99, input("vwxyz")) == 2 && !memcmp(text, "vwxyz", 5));
     struct iovec parts[] = {{block(3), 3}, {text, 99}};
     struct msghdr message = {NULL, 0, parts, 2};

@@ -2,6 +2,7 @@
 #include "blocks.h"
 #include <stdarg.h>
 #include <sys/uio.h>
+#include <time.h>
 
 int __sprintf_chk(char *, int, size_t, const char *, ...);
 ssize_t __read_chk(int, void *, size_t, size_t);
@@ -54,6 +55,8 @@ int main(void) {
     CAUGHT(writev(sink(), PARTS(OPEN, 6)), READS(6, 5));
     CAUGHT(sendmsg(sink(), MESSAGE(freed(24), 6), 0), USES_FREED);
     CAUGHT(getsockopt(sink(), SOL_SOCKET, SO_PEERCRED, OPEN, &(socklen_t){99}), WRITES(12, 5));
+    CAUGHT(connect(sink(), block(5), 16), READS(16, 5));
+    CAUGHT(ctime_r(&(time_t){0}, block(25)), WRITES(26, 25));
     CAUGHT(pipe(block(5)), WRITES(8, 5));
     CAUGHT(open(freed(24), O_RDONLY), USES_FREED);
 }

@@ -14,6 +14,7 @@ pub enum Kind {
     UseAfterFree,
     GlobalOverflow,
     StackOverflow,
+    StackUnderflow,
     /// Of a block from `alloca`, or of an array of variable length.
     DynamicStackOverflow,
     UseAfterReturn,
@@ -29,6 +30,7 @@ impl Kind {
             Self::UseAfterFree => "heap-use-after-free",
             Self::GlobalOverflow => "global-buffer-overflow",
             Self::StackOverflow => "stack-buffer-overflow",
+            Self::StackUnderflow => "stack-buffer-underflow",
             Self::DynamicStackOverflow => "dynamic-stack-buffer-overflow",
             Self::UseAfterReturn => "stack-use-after-return",
             Self::UseAfterScope => "stack-use-after-scope",

@@ -114,7 +114,11 @@ impl<'a> Stack<'a> {
         let owner = self.owner(variable.start);
         let is_dynamic =
             owner.frame.as_ref().is_some_and(|frame| code::is_dynamic(self.clues.memory, frame, variable.start));
-        let kind = if is_dynamic { Kind::DynamicStackOverflow } else { Kind::StackOverflow };
+        let kind = match (is_dynamic, self.clues.address < variable.start) {
+            (true, _) => Kind::DynamicStackOverflow,
+            (false, true) => Kind::StackUnderflow,
+            (false, false) => Kind::StackOverflow,
+        };
         causes.add(kind, evidence, rank, Object::Local(variable, owner));
     }
 }

@@ -29,7 +29,7 @@ impl Report {
     pub fn causes(&mut self, causes: &Causes, address: Address) {
         if let Some(cause) = causes.settled() {
             self.cause(cause, address);
-            if cause.kind == Kind::StackOverflow && cause.evidence == Evidence::Nearest {
+            if matches!(cause.object, Object::Local(..)) && cause.evidence == Evidence::Nearest {
                 self.out.text(
                     "A pointer left from a frame that has returned can have this variable's tag too, by chance.\n\n",
                 );

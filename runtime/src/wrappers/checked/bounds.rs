@@ -14,7 +14,7 @@ const ADDRESS_SPACE: usize = 1 << 48;
 
 /// Bytes that are not all in their pointer's object.
 pub struct Overrun {
-    /// How many of them are.
+    /// How many of them are, which is fewer than all.
     pub room: usize,
     /// A pointer that the CPU refuses, to the first granule that is not.
     pub granule: Pointer,
@@ -32,7 +32,11 @@ pub fn overrun(start: Pointer, size: usize) -> Option<Overrun> {
     }
     let padding = probe::padding(start, Pointer::of(&raw const size));
     let last = size.min(ADDRESS_SPACE) - 1 + padding;
-    if seems_to_reach(start, last) { None } else { measure(start, padding) }
+    if seems_to_reach(start, last) {
+        return None;
+    }
+    // Another thread may have changed the tags in between.
+    measure(start, padding).filter(|overrun| overrun.room < size)
 }
 
 /// Whether the byte at offset `last` has the tag of `start`, and is unlikely to have it by chance.

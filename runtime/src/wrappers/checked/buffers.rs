@@ -23,6 +23,9 @@ pub enum Filled {
     Stored(Pointer),
 }
 
+/// Makes a call with a bounce buffer, of which so many bytes are the program's, and says how many were written.
+pub type Fill<'a> = dyn FnMut(&mut Call, Pointer, usize) -> usize + 'a;
+
 /// Zeroed memory that costs nothing until it is used.
 pub struct Bounce {
     pub start: Pointer,
@@ -59,33 +62,34 @@ impl Call {
         *self.result.insert(result)
     }
 
-    /// Has `fill` write to a bounce buffer and say how much, and then passes that on unless it overruns `buffer`.
-    pub fn bounce(&mut self, buffer: Pointer, offered: usize, fill: &mut dyn FnMut(&mut Self, Pointer) -> usize) {
+    /// If `buffer` is smaller than `offered`, has `fill` write to a bounce buffer, and passes that on unless it overruns.
+    pub fn bounce(&mut self, buffer: Pointer, offered: usize, fill: &mut Fill) {
         let Some(Overrun { room, granule }) = overrun(buffer, offered).filter(|_| self.result.is_none()) else {
             return;
         };
         let Some(bounce) = Bounce::new(offered) else { return };
-        copy(bounce.start, buffer, room.min(offered));
-        let size = fill(self, bounce.start).min(offered);
+        copy(bounce.start, buffer, room);
+        let size = fill(self, bounce.start, room).min(offered);
         if size > room {
             self.refuse(granule, Finding::Access { start: buffer, size, is_write: true });
         }
-        copy(buffer, bounce.start, size.max(room).min(offered));
+        copy(buffer, bounce.start, size.max(room));
     }
 
     /// The function writes up to `length` characters to `buffer`.
     pub fn fills(&mut self, buffer: Pointer, length: usize, filled: Filled) -> &mut Self {
-        self.bounce(buffer, self.size_of(length), &mut |call, bounce| {
+        self.bounce(buffer, self.size_of(length), &mut |call, bounce, room| {
+            // A function that fails leaves the old text, which may have no end. This byte is in no UTF-8 text.
+            const UNTOUCHED: u8 = 0xf9;
+            copy(bounce + room, Pointer::of(&UNTOUCHED), 1);
             let result = call.proceed_with(buffer, bounce);
             match filled {
                 // No count is too large for an `int`, which some of them return.
                 Filled::Items(_) | Filled::Stored(_) if result as i32 == -1 => 0,
                 Filled::Items(size) => result.saturating_mul(size),
                 Filled::Stored(size) => peek::int(size).unwrap_or(0) as usize,
-                Filled::Text => match call.length(bounce, length) {
-                    0 => 0,
-                    length => call.size_of(length + 1),
-                },
+                Filled::Text if peek::byte(bounce + room) == Some(UNTOUCHED.into()) => 0,
+                Filled::Text => call.size_of(call.length(bounce, length) + 1).max(room + 1),
             }
         });
         self

@@ -9,7 +9,7 @@ wrappers! { call:
     [one_buffer] memset __memset_chk (to, _, size) => call.writes(to, size);
     [search_memory] memchr (start, wanted, limit) => call.seeks(start, wanted, limit);
     bcopy (from, to, size) => call.moves(to, from, size);
-    bzero explicit_bzero __explicit_bzero_chk memfrob (to, size) => call.writes(to, size);
+    bzero explicit_bzero __explicit_bzero_chk memfrob arc4random_buf (to, size) => call.writes(to, size);
     memccpy (to, from, last, limit) => call.copies_until(to, from, last, limit);
     memrchr (start, _, size) => call.reads(start, size);
     memmem (start, size, wanted, its_size) => call.reads(start, size).reads(wanted, its_size);
@@ -62,5 +62,8 @@ wrappers! { call:
     wcsstr (text, wanted) => call.wide().searches_for(text, wanted);
     wcspbrk (text, set) => call.wide().reads_string(set).finds(text, 1);
     wcsspn wcscspn (text, set) => call.wide().spans(text, set);
+    wcstod wcstof wcstold (text) => call.wide().parses(text, 10);
+    wcstol wcstoll wcstoul wcstoull __isoc23_wcstol __isoc23_wcstoll __isoc23_wcstoul __isoc23_wcstoull (text, _, base) =>
+        call.wide().parses(text, base);
     wcstok (_, separators) => call.wide().splits(separators);
 }

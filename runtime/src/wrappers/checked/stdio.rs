@@ -9,6 +9,9 @@ use super::call::Call;
 use super::strings::ANY;
 use memtag_mte::Pointer;
 
+/// What `asctime_r` may write.
+const LONGEST_DATE: usize = 26;
+
 fn product(size: usize, count: usize) -> usize {
     size.saturating_mul(count)
 }
@@ -49,9 +52,9 @@ wrappers! { call:
     __fgetws_chk __fgetws_unlocked_chk (line, _, room) => call.wide().gets_fortified(line, or_zero(room));
 
     register_printf_function register_printf_specifier register_printf_modifier () => call.customises();
-    printf (format) => call.prints(format, After(1));
-    fprintf dprintf asprintf syslog __printf_chk (_, format) => call.prints(format, After(2));
-    __fprintf_chk __dprintf_chk __asprintf_chk __syslog_chk (_, _, format) => call.prints(format, After(3));
+    printf warn warnx (format) => call.prints(format, After(1));
+    fprintf dprintf asprintf syslog err errx __printf_chk (_, format) => call.prints(format, After(2));
+    __fprintf_chk __dprintf_chk __asprintf_chk __syslog_chk error (_, _, format) => call.prints(format, After(3));
     vprintf (format, list) => call.prints(format, In(list));
     vfprintf vdprintf vasprintf vsyslog __vprintf_chk (_, format, list) => call.prints(format, In(list));
     __vfprintf_chk __vdprintf_chk __vasprintf_chk __vsyslog_chk (_, _, format, list) =>
@@ -98,6 +101,8 @@ wrappers! { call:
     wcsftime (to, room, format) => call.wide().reads_string(format).fills(to, room, Text);
     strxfrm (to, from, room) => call.reads_string(from).fills(to, room, Text);
     wcsxfrm (to, from, room) => call.wide().reads_string(from).fills(to, room, Text);
-    wcstombs (to, _, room) => call.fills(to, room, Text);
-    mbstowcs (to, _, room) => call.wide().fills(to, room, Text);
+    asctime_r ctime_r (_, to) => call.fills(to, LONGEST_DATE, Text);
+    strerror_r __xpg_strerror_r (_, to, room) => call.fills(to, room, Text);
+    wcstombs wcsrtombs (to, _, room) => call.fills(to, room, Text);
+    mbstowcs mbsrtowcs (to, _, room) => call.wide().fills(to, room, Text);
 }

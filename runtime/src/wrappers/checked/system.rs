@@ -47,10 +47,12 @@ wrappers! { call:
     sendmsg (_, message) => call.sends_message(message);
     sendmmsg (_, messages, number) => call.sends_messages(messages, count(number));
 
+    bind connect (_, address, size) => call.reads(address, count(size));
     accept accept4 getsockname getpeername (_, address, size) => call.fills_sized(address, size);
     getsockopt (_, _, _, value, size) => call.fills_sized(value, size);
     setsockopt (_, _, _, value, size) => call.reads(value, count(size));
     getrandom (buffer, size) => call.fills(buffer, size, Items(1));
+    getentropy (buffer, size) => call.writes(buffer, size);
     pipe pipe2 (ends) => call.writes(ends, size_of::<[i32; 2]>());
     poll ppoll __poll_chk __ppoll_chk (files, number) => call.writes(files, count(number) * size_of::<pollfd>());
     epoll_wait epoll_pwait (_, events, number) => call.fills(events, count(number) * EVENT, Items(EVENT));

@@ -45,7 +45,7 @@ impl Call {
     fn scatters_by(&mut self, vector: Pointer, count: usize, proceed: &dyn Fn(&mut Self, Pointer) -> usize) {
         let mut before = 0usize;
         for (index, (buffer, size)) in parts(vector, self.takes_vector(vector, count)).enumerate() {
-            self.bounce(buffer, size, &mut |call, bounce| {
+            self.bounce(buffer, size, &mut |call, bounce, _| {
                 let Some(array) = Bounce::new(count * IOVEC) else { return 0 };
                 copy(array.start, vector, count * IOVEC);
                 put(array.start + index * IOVEC, bounce);
