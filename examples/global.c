@@ -1,10 +1,10 @@
-// A global-buffer-overflow: months count from 1, and the table from 0.
+// A global-buffer-overflow: the loop goes one element too far.
 #include <stdio.h>
 
-int sales[12];
+int scores[10];
 
 int main(void) {
-    for (int month = 1; month <= 12; month++)
-        sales[month] = 100 * month; // bug
-    printf("January: %d\n", sales[1]);
+    for (int player = 0; player <= 10; player++)
+        scores[player] = 100 * player; // bug
+    printf("second: %d\n", scores[1]);
 }

@@ -12,7 +12,7 @@ static char *duplicate(const char *text) {
 }
 
 int main(void) {
-    char *name = duplicate("a name that is thirty-two bytes.");
+    char *name = duplicate("hello");
     puts(name);
     free(name);
 }

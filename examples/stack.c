@@ -3,7 +3,7 @@
 #include <stdio.h>
 
 static void shout(const char *word) {
-    char loud[16] = "";
+    char loud[20] = "";
     for (int at = 0; word[at]; at++)
         loud[at] = (char)toupper(word[at]); // bug
     puts(loud);
