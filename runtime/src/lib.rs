@@ -10,6 +10,7 @@
 //! | `stack` | Clears the tags of frames that die without returning |
 //! | `report` | Explains a bug |
 //! | `signals` | Catches faults unnoticed, and decides how the process goes on or dies |
+//! | `leaks` | Finds the blocks that nothing reaches at exit |
 //! | `wrappers` | What the program calls in place of libc's functions |
 //! | `threads` | Makes and frees each thread's record |
 #![no_std]
@@ -23,11 +24,13 @@ mod heap;
 pub mod stack;
 pub mod report;
 mod signals;
+mod leaks;
 mod wrappers;
 pub mod threads;
 
 pub use base::settings::{Settings, ignoring_tags};
 pub use base::{host, libc, lock, sys};
+pub use leaks::check as check_leaks;
 pub use wrappers::checked;
 
 /// Starts the runtime, before any of the program's code runs, IFUNC resolvers included.

@@ -33,4 +33,4 @@ pub use jump::jump_target;
 pub use link_map::{has_tls_destructors, publish, publish_without};
 pub use locks::{lock_loading, reset_list_lock};
 pub use setup::{allows_late_executable_stack, initialise, prepare, study};
-pub use threads::start_main_thread;
+pub use threads::{start_main_thread, thread_id};

@@ -38,6 +38,12 @@ fn descriptor(pointer: Pointer, layout: &Layout) -> Fields {
     Fields(pointer.offset(-(layout.thread_size as isize)))
 }
 
+/// The id in the descriptor of a thread that has been added and not removed, or 0 if there is no libc.
+pub fn thread_id(pointer: Pointer) -> c_int {
+    // SAFETY: libc keeps the descriptor for that long.
+    LAYOUT.get().map_or(0, |layout| unsafe { descriptor(pointer, layout).get(TID) })
+}
+
 /// Gives the main thread its thread pointer and its descriptor.
 pub fn start_main_thread(area: tls::Area, stack: Stack, source: Source) -> io::Result<()> {
     let before = LAYOUT.get().map_or(0, |layout| layout.thread_size);

@@ -108,4 +108,5 @@ pub extern "C" fn finalise_all() {
         }
         audit::activity(first, Activity::Consistent);
     }
+    memtag_runtime::check_leaks();
 }

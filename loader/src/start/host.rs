@@ -6,12 +6,13 @@ use crate::link::operators;
 use crate::link::target::Target;
 use crate::objects::namespace::{self, object_at};
 use crate::objects::{self, LIBC, NAMESPACES, Object, Role};
+use crate::{glibc, tls};
 use core::ffi::CStr;
 use core::ops::Range;
 use core::ptr::null_mut;
 use goblin::elf::program_header::PT_GNU_EH_FRAME;
 use memtag_elf::{Image, SHN_UNDEF, Strings, Sym, Vaddr, Wanted, sections};
-use memtag_mte::Address;
+use memtag_mte::{Address, Pointer};
 use memtag_runtime::host::{Host, Module, Symbol};
 use rustix::fd::OwnedFd;
 use rustix::mm::{MapFlags, ProtFlags, mmap, munmap};
@@ -39,6 +40,14 @@ impl Host for Loader {
     fn has_own_operators(&self) -> bool {
         let has_any = |object: &&Object| operators::is_programs_own(object) && defines_operator(object);
         operators::are_replaced() || NAMESPACES.read().objects.iter().any(has_any)
+    }
+
+    fn thread_id(&self, thread_pointer: Pointer) -> i32 {
+        glibc::thread_id(thread_pointer)
+    }
+
+    fn static_tls_size(&self) -> usize {
+        tls::area().size
     }
 
     fn epoch(&self) -> usize {

@@ -15,5 +15,5 @@ mod table;
 mod access;
 
 pub use access::undefined_descriptor;
-pub use module::{Area, Module, close_area};
+pub use module::{Area, Module, area, close_area};
 pub use table::{Installed, Table};

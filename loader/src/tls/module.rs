@@ -126,3 +126,8 @@ pub fn close_area(extra: usize) -> Area {
     layout.area.size = layout.area.rseq_offset + RSEQ + SPARE + MORE_SPARE.get().unwrap_or(0) + extra + RESERVED;
     layout.area
 }
+
+/// The static area, once it is closed.
+pub fn area() -> Area {
+    LAYOUT.lock().area
+}

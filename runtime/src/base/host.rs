@@ -2,7 +2,7 @@
 
 use core::ffi::CStr;
 use core::ops::Range;
-use memtag_mte::Address;
+use memtag_mte::{Address, Pointer};
 use rustix::fd::OwnedFd;
 
 /// The program or one of its libraries.
@@ -58,6 +58,13 @@ pub trait Host: Sync {
 
     /// The file that the program was loaded from.
     fn program_path(&self) -> &[u8];
+
+    /// What libc has as the id of the thread with this pointer: 0 before it starts or once it has ended, and in most
+    /// versions -1 once it has been joined.
+    fn thread_id(&self, thread_pointer: Pointer) -> i32;
+
+    /// The bytes from a thread's pointer to the end of its static thread-local data. This alone takes a lock.
+    fn static_tls_size(&self) -> usize;
 
     /// How often modules have been unloaded. An address from an earlier epoch says nothing about a later module.
     fn epoch(&self) -> usize;

@@ -1,10 +1,12 @@
-//! What a report needs to know. Nothing here takes a lock or reads a block, so it is safe in a signal handler.
+//! What reports and the search for leaks need to know.
+//!
+//! Nothing here takes a lock or reads a block, so it is safe in a signal handler.
 
-use super::map::span_at;
+use super::map::{self, span_at};
 use super::misuse::{Block, Family, Misuse, Release};
 use super::slot::Slot;
-use super::space;
 use super::span::{Span, UNIT};
+use super::{pool, space};
 use crate::base::settings::settings;
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use memtag_mte::{Address, Pointer};
@@ -36,6 +38,19 @@ fn visit_span(span: &'static Span, address: Address, visit: &mut dyn FnMut(Block
 /// The remembered owners of `slot`, the latest first.
 fn owners_of(slot: Slot) -> impl Iterator<Item = Block> {
     (0..2).filter_map(move |age| slot.block(age))
+}
+
+/// Visits every live block, by address. No other thread may be running.
+pub fn for_each_live_block(visit: &mut dyn FnMut(Block)) {
+    map::for_each_span(space::zone_start(), &mut |span| {
+        let slots = (0..).map_while(|index| Slot::of(span, index));
+        slots.filter(|slot| slot.record.get().is_live()).filter_map(|slot| slot.block(0)).for_each(&mut *visit);
+    });
+}
+
+/// Whether `address` lies among the heap's blocks or its metadata.
+pub fn owns(address: Address) -> bool {
+    span_at(address).is_some_and(|span| span.is_sound_at(address)) || pool::holds(address)
 }
 
 /// Says what is wrong with freeing `pointer`, which is not a live block.

@@ -51,3 +51,15 @@ pub fn add_leaves(mapping: Mapping) -> Option<()> {
 pub fn point(mapping: Mapping, span: &'static Span) {
     units_of(mapping).filter_map(entry_of).for_each(|entry| entry.store(ptr::from_ref(span).cast_mut(), Release));
 }
+
+/// Visits each span that the map leads to, by address. The zone starts at `zone`.
+pub fn for_each_span(zone: Address, visit: &mut dyn FnMut(&'static Span)) {
+    let mut unit = zone;
+    while unit - zone < ZONE {
+        if let Some(span) = span_at(unit).filter(|span| span.mapping.start == unit) {
+            visit(span);
+        }
+        let has_leaf = entry_of(unit).is_some();
+        unit = if has_leaf { unit + UNIT } else { (unit + 1).align_up(UNIT * UNITS_PER_LEAF) };
+    }
+}

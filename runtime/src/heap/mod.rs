@@ -50,7 +50,7 @@ pub use advice::{advise, before_mapping_over};
 pub use block::{Live, allocate, free, trim};
 pub use cache::{LOCAL, Local};
 pub(crate) use fork::after_fork;
-pub use inspect::blocks_near;
+pub use inspect::{blocks_near, for_each_live_block, owns};
 pub use misuse::{Block, Family, Findings, Form, Misuse, Release};
 pub use resize::resize;
 pub use space::was_ever_used;

@@ -7,6 +7,8 @@ use super::class;
 use super::lock::Lock;
 use crate::base::settings::page_size;
 use core::ptr::null_mut;
+use core::sync::atomic::AtomicUsize;
+use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use memtag_mte::Address;
 use rustix::mm::{Advice, MapFlags, MprotectFlags, ProtFlags, madvise, mmap_anonymous, mprotect, munmap};
 
@@ -55,6 +57,9 @@ impl Default for Pool {
     }
 }
 
+/// The newest chunk. Each starts with the address of the one before.
+static CHUNKS: AtomicUsize = AtomicUsize::new(0);
+
 pub static POOL: Lock<Pool> = Lock::new(Pool::EMPTY);
 
 /// `size` bytes of zeros.
@@ -68,8 +73,11 @@ pub fn take(kind: Kind, size: usize) -> Option<Address> {
     }
     let alignment = if matches!(kind, Kind::Queue) { size } else { CACHE_LINE };
     if pool.end - pool.next < size + alignment {
-        pool.next = map_chunk()?;
-        pool.end = pool.next + CHUNK;
+        let chunk = map_chunk()?;
+        // SAFETY: the chunk is ours.
+        unsafe { chunk.as_ptr::<usize>().write(CHUNKS.load(Relaxed)) };
+        CHUNKS.store(chunk.get(), Release);
+        (pool.next, pool.end) = (chunk + size_of::<usize>(), chunk + CHUNK);
     }
     let piece = pool.next.align_up(alignment);
     pool.next = piece + size;
@@ -96,6 +104,16 @@ pub unsafe fn give(kind: Kind, piece: Address, size: usize) {
         piece.as_ptr::<usize>().write(pool.spare[kind.index()]);
         pool.spare[kind.index()] = piece.get();
     }
+}
+
+/// Whether `address` lies in the pool. It takes no lock.
+pub fn holds(address: Address) -> bool {
+    let mut chunk = Address::new(CHUNKS.load(Acquire));
+    while chunk.get() != 0 && address - chunk >= CHUNK {
+        // SAFETY: `take` left the link there.
+        chunk = unsafe { chunk.as_ptr::<Address>().read() };
+    }
+    chunk.get() != 0
 }
 
 fn map_chunk() -> Option<Address> {

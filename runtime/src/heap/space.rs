@@ -1,8 +1,8 @@
 //! Finds addresses for spans.
 //!
 //! Spans lie in a zone far below where the kernel puts other mappings. Nothing there is reserved: each span is mapped
-//! where the last one ended, after an unmapped guard page. Since the search only moves forward, for many gigabytes,
-//! a pointer into a span that was unmapped goes on faulting.
+//! where the last one ended, after an unmapped guard page. The search only moves forward, for a lap of many gigabytes,
+//! so a pointer into a span that was unmapped goes on faulting.
 
 use super::lock::Lock;
 use super::map::{ZONE, add_leaves, point, span_at};
@@ -149,7 +149,7 @@ impl Space {
 }
 
 /// A random place between a quarter and three eighths of the way up the address space, whatever its size.
-fn zone_start() -> Address {
+pub fn zone_start() -> Address {
     if ZONE_START.load(Relaxed) == 0 {
         let top = (&raw const ZONE_START as usize).next_power_of_two().max(1 << 36);
         ZONE_START.store((top / 4 + random::word() % (top / 8)) & !(UNIT - 1), Release);

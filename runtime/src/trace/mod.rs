@@ -10,4 +10,5 @@ mod frames;
 pub use backtrace::Backtrace;
 pub use blame::{is_in_atomic_helper, is_in_runtime, is_in_system_library};
 pub use frames::{Frame, Frames, routine_at};
-pub use store::{capture, capture_unchecked, recall};
+pub use records::{FrameRecords, call_before};
+pub use store::{capture, capture_unchecked, origin_of, recall};

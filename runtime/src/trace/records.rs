@@ -41,6 +41,13 @@ impl From<Pointer> for FrameRecords {
     }
 }
 
+impl FrameRecords {
+    /// The record that will be read next.
+    pub fn upcoming(&self) -> Option<Pointer> {
+        self.next
+    }
+}
+
 impl Iterator for FrameRecords {
     type Item = usize;
 

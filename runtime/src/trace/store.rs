@@ -141,10 +141,13 @@ fn add_frames(hash: usize, innermost: Pointer) -> Option<u32> {
     add(hash, &words[..length])
 }
 
-/// A number that the traces of all threads share if their frames are the same, or 0 if `id` names no trace.
-#[expect(dead_code, reason = "for the search for leaks")]
-pub fn frames_of(id: u32) -> u32 {
-    contents(id).and_then(<[_]>::last).map_or(0, |frames| frames.load(Relaxed))
+/// A number that traces share if they come from the same place, in any thread and by any path through the allocator.
+pub fn origin_of(id: u32) -> u32 {
+    /// As many of the program's frames as even the longest path through the allocator leaves room for.
+    const COMPARED: usize = records::HASHED - 8;
+    let Some((_, backtrace)) = recall(id) else { return 0 };
+    let hash = backtrace.frames().take(COMPARED).fold(0, |hash: usize, pc| (hash ^ pc.get()).wrapping_mul(SPREAD));
+    (hash >> 32) as u32
 }
 
 /// The thread's number and the backtrace that [`capture`] recorded as `id`.

@@ -5,7 +5,7 @@ use memtag_mte::{Address, Tag};
 /// Writes a template, with a [`Value`] in place of each `{}`. It takes a fraction of the code that `write!` does.
 macro_rules! say {
     ($output:expr, $template:expr $(, $value:expr)* $(,)?) => {
-        $output.fill($template, &[$($crate::report::text::line::Value::from($value)),*])
+        $output.fill($template, &[$($value.into()),*])
     };
 }
 pub(crate) use say;
