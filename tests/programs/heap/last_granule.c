@@ -1,4 +1,5 @@
-// A write past the size but inside the last granule is reported at free and at realloc.
+// A write past the size but inside the last granule is reported at free and at realloc, if no probe has stopped it.
+// flags: -fno-sanitize=memtag-exact
 #include "heap.h"
 
 static void check(long size, long offset) {

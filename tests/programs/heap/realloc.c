@@ -27,7 +27,7 @@ int main(void) {
     char *block = get(size);
     while (size < 24 * MIB) {
         char *grown = resize(block, size + 1000);
-        if (grown != block) handled += size;
+        if (address_of(grown) != address_of(block) || tag_of(grown) != tag_of(block)) handled += size;
         block = grown, size += 1000;
         CHECK(size == LARGEST_ALWAYS_RETIRED + 1000 || block[size - 1001] == 'z');
         block[size - 1] = 'z';

@@ -6,7 +6,7 @@
 
 static char *block;
 
-#define CALLER(name, call) NOINLINE void name(void) { call, __asm__ volatile("" : : "i"(__LINE__) : "memory"); }
+#define CALLER(name, call) NOINLINE void name(void) { call; __asm__ volatile("" : : "i"(__LINE__) : "memory"); }
 CALLER(inner, block = get(40))
 CALLER(middle, inner())
 CALLER(first_caller, middle())

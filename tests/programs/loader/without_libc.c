@@ -3,7 +3,11 @@
 // report: heap-buffer-overflow | 32-byte
 #include <stdlib.h>
 static char global[16];
-static int is_tagged(void *volatile pointer) { return (unsigned long)pointer >> 56 != 0; }
+
+static int is_tagged(void *pointer) {
+    __asm__("" : "+r"(pointer));
+    return (unsigned long)pointer >> 56 != 0;
+}
 
 void _start(void) {
     char local[16];

@@ -26,8 +26,8 @@ static void store_volatile(char *at) { *(volatile char *)at = 0x55; }
 static void load_atomic(char *at) { sink_uint16_t = __atomic_load_n((uint16_t *)at, __ATOMIC_ACQUIRE); }
 static void add_atomic(char *at) { __atomic_fetch_add((uint32_t *)at, 0x55555555, __ATOMIC_SEQ_CST); }
 static void swap_atomic(char *at) { __sync_val_compare_and_swap((uint64_t *)at, 0, -1); }
-// These share one probe.
-static void store_fields(char *at) { at[0] = 1, at[2] = 2, at[6] = 3; }
+// These may share one probe. The first is inside the object, so it may take effect.
+static void store_fields(char *at) { at[0] = 0, at[2] = 2, at[6] = 3; }
 
 #define LIST(type) {"load " #type, load_##type, sizeof(type), 1, 0}, {"store " #type, store_##type, sizeof(type), 1, 1},
 static const struct access {
@@ -70,7 +70,9 @@ NOINLINE static void try_object(const char *kind, const void *start, long size, 
         char *watched = object + (beyond < size ? beyond : size - 1);
         if (is_writable) *watched = 0;
         if (!faults(access, object + beyond)) wrong = "passes beyond";
-        if (is_writable && peek(watched, 0)) wrong = "has an effect beyond";
+        // Further out, the probe may meet the same tag by chance. The access itself then faults, on its way there.
+        int ends_in_next_granule = beyond + access->width <= size + 16;
+        if (is_writable && ends_in_next_granule && peek(watched, 0)) wrong = "has an effect beyond";
         if (wrong) fprintf(stderr, "%s %s a %s of %ld bytes\n", access->name, wrong, kind, size), exit(1);
     }
     CHECK(faults(accesses, object - 1));

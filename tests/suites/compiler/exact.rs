@@ -42,7 +42,7 @@ fn program_in_two_sources(name: &str) -> Result<Folder> {
         int main(int count, char **words) {
             char local[5] = {0};
             const char *all[] = {global, constant, local};
-            return at(all[words[1][0] - '0'], count + 2);
+            volatile char byte = at(all[words[1][0] - '0'], count + 2);
         }";
     fs::write(folder.0.join("objects.c"), objects)?;
     fs::write(folder.0.join("user.c"), user)?;

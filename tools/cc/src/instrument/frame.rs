@@ -28,11 +28,12 @@ pub fn tag_locals(module: Module, function: Value, locals: &Locals, exact: bool)
         let slots: Vec<_> = locals.variables.iter().map(|variable| slot(&entry, variable)).collect();
         let excluded = tags::excluded(&entry, slots.len().min(DISTINCT_TAGS));
         let base = entry.intrinsic("llvm.aarch64.irg.sp", &[], &[excluded]);
+        let has_tag = tags::has_tag(&entry, base);
         for (index, (variable, slot)) in locals.variables.iter().zip(slots).enumerate() {
             let tag_offset = Value::word((index % DISTINCT_TAGS) as i64);
             let tagged = entry.intrinsic("llvm.aarch64.tagp", &[Type::pointer()], &[slot, base, tag_offset]);
             let padding = if exact { tags::padding(variable.size) } else { 0 };
-            let pointer = tags::with_padding(&entry, tagged, Value::word(padding));
+            let pointer = tags::with_padding(&entry, tagged, Value::word(padding), has_tag);
             tag_while_in_scope(&entry, variable, slot, pointer);
             replaced.push((variable.alloca, slot, pointer));
         }
@@ -92,7 +93,8 @@ fn tag_block(builder: &Builder, old: Value, exact: bool) -> (Value, Value, Value
     let block = builder.alloca(with_guard, old.alignment().max(GRANULE as u32));
 
     let tagged = builder.intrinsic("llvm.aarch64.irg", &[], &[block, tags::excluded(builder, 1)]);
-    let pointer = tags::with_padding(builder, tagged, if exact { padding } else { Value::word(0) });
+    let padding = if exact { padding } else { Value::word(0) };
+    let pointer = tags::with_padding(builder, tagged, padding, tags::has_tag(builder, tagged));
     tags::store_between(builder, Owner::Pointer, pointer, builder.offset(pointer, tagged_size));
     (old, block, pointer)
 }

@@ -40,6 +40,8 @@ impl Locals {
             return Self::default();
         }
         function.remove("sanitize_memtag");
+        // All that this does now is to place locals by the frame pointer in debug information, as the symbolizer needs.
+        function.add("sanitize_hwaddress", 0);
         if !function.text_attribute("target-features").is_some_and(|features| features.contains("+mte")) {
             return Self::default();
         }

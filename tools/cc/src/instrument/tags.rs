@@ -6,6 +6,7 @@ use crate::llvm::{Builder, Opcode, Type, Value};
 
 /// The bytes that one tag covers.
 pub const GRANULE: i64 = 16;
+const TAG_SHIFT: i64 = 56;
 /// Where a pointer holds its object's padding.
 pub const PADDING_SHIFT: i64 = 60;
 /// How many locals of a frame can have tags that differ from each other and from SP's.
@@ -56,10 +57,16 @@ pub fn excluded(builder: &Builder, count: usize) -> Value {
     builder.assembly(Type::integer(64), &text, "=r", &[])
 }
 
-/// `pointer` with `padding` in place of SP's. Going through a number hides the new bits from alias analysis.
-pub fn with_padding(builder: &Builder, pointer: Value, padding: Value) -> Value {
+/// Whether `IRG` gave `pointer` a tag. If not, as under another loader, the kernel may refuse any bit in the top byte.
+pub fn has_tag(builder: &Builder, pointer: Value) -> Value {
+    builder.is_nonzero(builder.binary(Opcode::AND, builder.word(pointer), Value::word(15 << TAG_SHIFT)))
+}
+
+/// `pointer` with `padding` in place of SP's, if it `has_tag`. Going through a number hides that from alias analysis.
+pub fn with_padding(builder: &Builder, pointer: Value, padding: Value, has_tag: Value) -> Value {
     let bare = builder.binary(Opcode::AND, builder.word(pointer), Value::word((1 << PADDING_SHIFT) - 1));
-    builder.pointer(builder.binary(Opcode::OR, bare, builder.binary(Opcode::SHL, padding, Value::word(PADDING_SHIFT))))
+    let padded = builder.binary(Opcode::OR, bare, builder.binary(Opcode::SHL, padding, Value::word(PADDING_SHIFT)));
+    builder.pointer(if padding.number() == Some(0) { bare } else { builder.select(has_tag, padded, bare) })
 }
 
 /// Tags the granules between two constant offsets from `pointer`.

@@ -221,6 +221,7 @@ functions! {
     fn LLVMBuildBinOp(builder: Handle, opcode: c_uint, left: Handle, right: Handle, name: Text) -> Handle;
     fn LLVMBuildCast(builder: Handle, opcode: c_uint, value: Handle, kind: Handle, name: Text) -> Handle;
     fn LLVMBuildIntCast2(builder: Handle, value: Handle, kind: Handle, is_signed: c_int, name: Text) -> Handle;
+    fn LLVMBuildIsNotNull(builder: Handle, value: Handle, name: Text) -> Handle;
     fn LLVMBuildSelect(builder: Handle, condition: Handle, yes: Handle, no: Handle, name: Text) -> Handle;
     fn LLVMBuildGEP2(builder: Handle, kind: Handle, base: Handle, indices: List, count: c_uint, name: Text) -> Handle;
     fn LLVMBuildLoad2(builder: Handle, kind: Handle, pointer: Handle, name: Text) -> Handle;
