@@ -2,7 +2,7 @@
 
 use super::misuse::Form;
 use core::sync::atomic::Ordering::{Relaxed, SeqCst};
-use core::sync::atomic::{AtomicBool, AtomicUsize};
+use core::sync::atomic::{AtomicBool, AtomicUsize, fence};
 use memtag_mte::{Address, Mte, Pointer, Tag};
 
 /// The latest owner of a slot in the upper half, and the one before in the lower.
@@ -167,14 +167,14 @@ impl Record {
             let (before, after) = (Owners(left.load(Relaxed)), Owners(right.load(Relaxed)));
             let taken = [owners, before, after, owners.earlier(), before.earlier(), after.earlier()];
             let block = mte.random_tag_unlike(at, taken.map(Owners::as_pointer));
-            let claimed = owners.followed_by(block, size, form);
+            self.set(owners.followed_by(block, size, form));
             if sharing == Sharing::OneThread {
-                self.set(claimed);
                 return block;
             }
-            self.0.store(claimed.0, SeqCst);
-            // Of two threads that claim adjacent slots at once, at least one sees the other's store here.
-            if left.load(SeqCst) == before.0 && right.load(SeqCst) == after.0 {
+            // Of two threads that claim adjacent slots at once, at least one sees the other's store after this. STLR
+            // and LDAR would do on hardware, but QEMU on an x86 host lets the load pass the store.
+            fence(SeqCst);
+            if left.load(Relaxed) == before.0 && right.load(Relaxed) == after.0 {
                 return block;
             }
         }

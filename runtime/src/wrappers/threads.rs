@@ -20,9 +20,11 @@ intercept! {
     fn start_thread(arguments) {
         begin_thread();
         // SAFETY: `create` made the box for this thread.
-        let Start { function, argument } = *unsafe { Box::from_raw(arguments[0].as_ptr()) };
-        arguments[0] = argument;
-        function
+        let mut start: Box<Start> = unsafe { Box::from_raw(arguments[0].as_ptr()) };
+        arguments[0] = start.argument;
+        // SAFETY: it is the box's own field. A copy that stayed in freed memory would hide a leak.
+        unsafe { (&raw mut start.argument).write_volatile(Pointer::NULL) };
+        start.function
     }
 }
 

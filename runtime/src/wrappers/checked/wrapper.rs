@@ -3,9 +3,9 @@
 use crate::base::settings::settings;
 use crate::report::fixup::{Relative, section};
 use core::ffi::CStr;
-use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use core::sync::atomic::{AtomicBool, AtomicU16, AtomicUsize};
 use memtag_mte::Address;
-use rustix_futex_sync::OnceLock;
 
 /// Adds rows to the table. A row reads `names (parameters) => check;`, where the parameters stand for the first
 /// arguments, and have the types that the check needs. `[quick]` before the names chooses a way in from `quick.rs`.
@@ -82,7 +82,8 @@ fn table() -> &'static [Wrapper] {
 }
 
 /// An open-addressed hash table of the rows' numbers, counted from 1.
-type Index = [u16; 1024];
+static INDEX: [AtomicU16; 1024] = [const { AtomicU16::new(0) }; _];
+static IS_INDEXED: AtomicBool = AtomicBool::new(false);
 
 pub const fn hash(mut name: &[u8]) -> u32 {
     let mut hash = 0u32;
@@ -92,26 +93,29 @@ pub const fn hash(mut name: &[u8]) -> u32 {
     hash
 }
 
-/// The places of an [`Index`] to try for a name with this `hash`, in order.
+/// The places of the [`INDEX`] to try for a name with this `hash`, in order.
 fn places(hash: u32) -> impl Iterator<Item = usize> {
-    (hash as usize..).map(|place| place % (size_of::<Index>() / 2))
+    (hash as usize..).map(|place| place % INDEX.len())
 }
 
-fn index() -> Index {
-    let mut index: Index = [0; _];
+/// Lazy binding may get here in several threads at once, or on a signal's small stack. Each run stores the same values.
+#[cold]
+fn fill_index() {
     for (number, wrapper) in (1..).zip(table()) {
-        if let Some(free) = places(wrapper.hash).find(|&place| index[place] == 0) {
-            index[free] = number;
+        if let Some(place) = places(wrapper.hash).find(|&place| [0, number].contains(&INDEX[place].load(Relaxed))) {
+            INDEX[place].store(number, Relaxed);
         }
     }
-    index
+    IS_INDEXED.store(true, Release);
 }
 
 /// The wrapper for libc's function `name`, if it has one.
 pub fn wrapper_of(name: &CStr) -> Option<Address> {
-    static INDEX: OnceLock<Index> = OnceLock::new();
-    let (index, hash) = (INDEX.get_or_init(index), hash(name.to_bytes()));
-    let mut rows = places(hash).map_while(|place| table().get(usize::from(index[place]).checked_sub(1)?));
+    if !IS_INDEXED.load(Acquire) {
+        fill_index();
+    }
+    let hash = hash(name.to_bytes());
+    let mut rows = places(hash).map_while(|place| table().get(usize::from(INDEX[place].load(Relaxed)).checked_sub(1)?));
     rows.find(|wrapper| wrapper.hash == hash && wrapper.name() == name).map(|wrapper| Address::of(wrapper))
 }
 
