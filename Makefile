@@ -1,8 +1,9 @@
 # make            the loader and the tools, in build/
-# make demo       three overflows, each stopped and explained
+# make demo       three small overflows, each stopped and explained
 # make test       all tests; FILTER=TEXT runs only the suites' tests whose names contain TEXT
 # make lint       rustfmt, clippy, shellcheck, and the direction of imports
 # make bench      figures beside the peers'; ROWS=TEXT chooses rows
+# make kinds      the bugs that ld-memtag and AddressSanitizer each catch; ROWS=TEXT chooses programs
 # make fuzz       fuzzes each parser for SECONDS=60
 # make test-slow  the scripts in tests/slow, or those whose names contain FILTER; ALL=1 adds the longest tests
 # make install    into $(DESTDIR)$(PREFIX); `make uninstall` undoes it
@@ -33,7 +34,7 @@ SCRIPTS := .ci/run examples/demo fuzz/run packaging/deb $(shell find tests/slow 
 
 sources = Cargo.toml Cargo.lock $(shell find $(1) -type f)
 
-.PHONY: all loader tools demo test test-slow fuzz lint bench install uninstall deb dist clean
+.PHONY: all loader tools demo test test-slow fuzz lint bench kinds install uninstall deb dist clean
 .DELETE_ON_ERROR:
 # Cargo is parallel by itself, and apt cannot be.
 .NOTPARALLEL:
@@ -107,6 +108,9 @@ lint:
 
 bench: all
 	$(CARGO) run -p memtag-bench -- $(ROWS)
+
+kinds: all
+	$(CARGO) run -p memtag-bench -- --kinds $(ROWS)
 
 # The tools find the loader as ../lib/ld-memtag.so, so the prefix can be moved but its layout is fixed.
 ROOT = '$(subst ','\'',$(DESTDIR)$(PREFIX:~/%=$(HOME)/%))'

@@ -2,11 +2,13 @@
 //! It prints Markdown tables.
 //!
 //! Arguments choose the rows whose names contain one of them. `--quick` leaves out Scudo and the sanitizers.
+//! With `--kinds` it counts the bugs that are caught instead.
 
 mod emulator;
 mod growth;
 mod guest;
 mod heap;
+mod kinds;
 mod peer;
 mod programs;
 mod real_programs;
@@ -35,16 +37,26 @@ impl Choice {
 
 fn main() -> Result<()> {
     let (flags, parts): (Vec<_>, _) = std::env::args().skip(1).partition(|word| word.starts_with('-'));
-    if flags.iter().any(|flag| flag != "--quick") {
-        bail!("usage: memtag-bench [--quick] [PART OF A ROW'S NAME]...");
+    if flags.iter().any(|flag| flag != "--quick" && flag != "--kinds") {
+        bail!("usage: memtag-bench [--quick] [--kinds] [PART OF A ROW'S NAME]...");
     }
-    let choice = Choice { parts, quick: !flags.is_empty(), matched: Cell::new(false) };
-    let mut targets = count_instructions(&mut Guest::boot()?, &choice)?;
-    targets.extend(emulator::targets(&choice)?);
-    real_programs::code_sizes(&choice)?;
-    start_up::size(&choice)?;
-    table::print_targets(&targets);
+    let has = |wanted| flags.iter().any(|flag| flag == wanted);
+    let choice = Choice { parts, quick: has("--quick"), matched: Cell::new(false) };
+    if has("--kinds") {
+        kinds::compare(&choice)?;
+    } else {
+        measure(&choice)?;
+    }
     ensure!(choice.matched.get(), "no row's name contains any of {:?}", choice.parts);
+    Ok(())
+}
+
+fn measure(choice: &Choice) -> Result<()> {
+    let mut targets = count_instructions(&mut Guest::boot()?, choice)?;
+    targets.extend(emulator::targets(choice)?);
+    real_programs::code_sizes(choice)?;
+    start_up::size(choice)?;
+    table::print_targets(&targets);
     Ok(())
 }
 

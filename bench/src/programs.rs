@@ -72,6 +72,7 @@ fn leveldb(peer: Peer) -> Result<Command> {
     let library = sources()?.join("leveldb-sys/deps/leveldb-1.22");
     let mut command = peer.compiler().on(&project("bench/programs/leveldb.cc"));
     command.args(["-w", "-pthread", "-DNDEBUG", "-DLEVELDB_PLATFORM_POSIX", "-DLEVELDB_HAS_PORT_CONFIG_H=0"]);
+    command.arg("-DLEVELDB_IS_BIG_ENDIAN=0");
     command.arg("-I").arg(&library).arg("-I").arg(library.join("include"));
     for folder in ["db", "table", "util", "helpers/memenv"] {
         let mut files =

@@ -1,0 +1,6 @@
+// CWE-686: %s is given a number.
+#include <stdio.h>
+
+int main(void) {
+    printf("status: %s.\n", 404L); // BUG: SEGV
+}

@@ -1,0 +1,7 @@
+// CWE-590: the environment's own string is freed.
+#include <stdlib.h>
+
+int main(void) {
+    char *path = getenv("PATH");
+    free(path); // BUG: bad-free
+}
