@@ -95,6 +95,15 @@ impl Live {
     }
 }
 
+/// The size of the live block at `pointer`, or 0.
+pub fn usable_size(pointer: Pointer, findings: &mut Findings) -> usize {
+    let Some(live) = Live::at(pointer, findings) else {
+        findings.note(inspect::explain_bad_size_query(pointer));
+        return 0;
+    };
+    live.block.size
+}
+
 /// A new block, cleared if `zero`, unless memory has run out. `alignment` is a power of two.
 pub fn allocate(size: usize, alignment: usize, zero: bool, form: Form, findings: &mut Findings) -> Option<Pointer> {
     let slot = take_slot_or_trim(size, alignment.max(GRANULE), findings)?;

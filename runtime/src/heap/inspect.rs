@@ -68,6 +68,16 @@ pub fn explain_bad_free(pointer: Pointer) -> Misuse {
     }
 }
 
+/// With `strict`, says what is wrong with asking for the size at `pointer`, which is not a live block.
+///
+/// A pointer that is none of the heap's passes, since some programs ask in order to learn just that.
+#[cold]
+pub fn explain_bad_size_query(pointer: Pointer) -> Option<Misuse> {
+    let slot = Slot::holding(pointer.address()).filter(|_| settings().strict)?;
+    let block = owners_of(slot).find(|block| block.start.tag() == pointer.tag())?;
+    Some(Misuse::BadSizeQuery { pointer, block })
+}
+
 /// Whether it is wrong to free `block` as `release` does.
 pub fn is_mismatch(block: &Block, release: Release) -> bool {
     if release.form == block.form {

@@ -81,6 +81,8 @@ pub enum Misuse {
     StaleFree { pointer: Pointer, block: Option<Block>, owner: Block },
     /// `pointer` is not the start of a block. `block` is the one that it points into, if any.
     BadFree { pointer: Pointer, block: Option<Block> },
+    /// `malloc_usable_size` was given a `pointer` into `block` that is stale, or is not its start.
+    BadSizeQuery { pointer: Pointer, block: Block },
     /// `block` was freed by another family, or with another size or alignment, than it was allocated with.
     Mismatch { block: Block, release: Release },
     /// The byte at `address`, outside `block`, was found changed when the block was freed or resized.

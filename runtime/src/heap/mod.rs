@@ -47,7 +47,7 @@ mod advice;
 mod fork;
 
 pub use advice::{advise, before_mapping_over};
-pub use block::{Live, allocate, free, trim};
+pub use block::{allocate, free, trim, usable_size};
 pub use cache::{LOCAL, Local};
 pub(crate) use fork::after_fork;
 pub use inspect::{blocks_near, for_each_live_block, owns};

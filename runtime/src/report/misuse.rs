@@ -15,6 +15,7 @@ pub fn misuse(misuse: Misuse, backtrace: &Backtrace) {
         }
         Misuse::StaleFree { pointer, .. } => ("double-free or bad-free", pointer.address(), None),
         Misuse::BadFree { pointer, block } => ("bad-free", pointer.address(), block),
+        Misuse::BadSizeQuery { pointer, block } => ("bad-malloc_usable_size", pointer.address(), Some(block)),
         Misuse::Mismatch { block, release } if block.form.family() == release.form.family() => {
             ("new-delete-type-mismatch", block.start.address(), Some(block))
         }
@@ -38,6 +39,9 @@ pub fn misuse(misuse: Misuse, backtrace: &Backtrace) {
             report.out.text("attempting to free a pointer that is stale, or has lost its tag:\n")
         }
         Misuse::BadFree { .. } => report.out.text("attempting free on address which was not malloc()-ed:\n"),
+        Misuse::BadSizeQuery { .. } => {
+            report.out.text("attempting to call malloc_usable_size() for pointer which is not owned:\n");
+        }
         Misuse::Mismatch { block, release } => explain_mismatch(&mut report, &block, release),
         Misuse::Overflow { .. } | Misuse::WriteAfterFree { .. } => report.out.text(FOUND_LATER),
         Misuse::CorruptMetadata { .. } => {

@@ -6,7 +6,7 @@
 //!
 //! ```text
 //! add  x16, xP, xP, lsr #60    x17 if the access is a write
-//! LOAD [x16, #offset]          as wide as the access; or an LDRSB of its last byte, and then
+//! LOAD [x16, OFFSET]           as wide as the access; or an LDRSB of its last byte, and then
 //! movz xzr, #size
 //! ```
 

@@ -5,7 +5,7 @@
 use crate::base::libc;
 use crate::base::settings::page_size;
 use crate::heap::quick::{self, Freed};
-use crate::heap::{self, Form, Live, Release};
+use crate::heap::{self, Form, Release};
 use crate::signals::{report_misuse, reporting_misuse};
 use core::ffi::c_int;
 use memtag_mte::{GRANULE, Pointer};
@@ -167,7 +167,7 @@ extern "C" fn pvalloc(size: usize) -> Pointer {
 
 #[unsafe(no_mangle)]
 extern "C" fn malloc_usable_size(pointer: Pointer) -> usize {
-    reporting_misuse(|findings| Live::at(pointer, findings)).map_or(0, |live| live.block.size)
+    reporting_misuse(|findings| heap::usable_size(pointer, findings))
 }
 
 #[unsafe(no_mangle)]

@@ -2,6 +2,7 @@
 #include "blocks.h"
 #include <stdarg.h>
 #include <sys/uio.h>
+#include <sys/wait.h>
 #include <time.h>
 
 int __sprintf_chk(char *, int, size_t, const char *, ...);
@@ -57,6 +58,7 @@ int main(void) {
     CAUGHT(getsockopt(sink(), SOL_SOCKET, SO_PEERCRED, OPEN, &(socklen_t){99}), WRITES(12, 5));
     CAUGHT(connect(sink(), block(5), 16), READS(16, 5));
     CAUGHT(ctime_r(&(time_t){0}, block(25)), WRITES(26, 25));
+    CAUGHT(waitpid(-1, block(3), 0), WRITES(4, 3));
     CAUGHT(pipe(block(5)), WRITES(8, 5));
     CAUGHT(open(freed(24), O_RDONLY), USES_FREED);
 }

@@ -45,12 +45,11 @@ static const struct access {
 };
 
 static jmp_buf recovery;
-static long faults_seen;
+static long faults_seen, last_code;
 
 static void on_fault(int number, siginfo_t *info, void *context) {
     (void)number, (void)context;
-    CHECK(info->si_code == SEGV_MTESERR);
-    faults_seen++;
+    last_code = info->si_code, faults_seen++;
     _longjmp(recovery, 1);
 }
 
@@ -70,12 +69,13 @@ NOINLINE static void try_object(const char *kind, const void *start, long size, 
         char *watched = object + (beyond < size ? beyond : size - 1);
         if (is_writable) *watched = 0;
         if (!faults(access, object + beyond)) wrong = "passes beyond";
-        // Further out, the probe may meet the same tag by chance. The access itself then faults, on its way there.
+        // Further out, the probe may meet a missing page, or the same tag by chance. Then the access faults on its way.
         int ends_in_next_granule = beyond + access->width <= size + 16;
+        if (ends_in_next_granule && last_code != SEGV_MTESERR) wrong = "raises no tag fault beyond";
         if (is_writable && ends_in_next_granule && peek(watched, 0)) wrong = "has an effect beyond";
         if (wrong) fprintf(stderr, "%s %s a %s of %ld bytes\n", access->name, wrong, kind, size), exit(1);
     }
-    CHECK(faults(accesses, object - 1));
+    CHECK(faults(accesses, object - 1) && last_code == SEGV_MTESERR);
 }
 
 NOINLINE static void try_sized_at_run_time(long size) {

@@ -5,8 +5,9 @@
 use super::buffers::Filled::{Items, Text};
 use super::call::Call;
 use crate::report::sandbox;
-use linux_raw_sys::general::{__NR_seccomp, PATH_MAX, epoll_event, pollfd, stat};
+use linux_raw_sys::general::{__NR_seccomp, PATH_MAX, epoll_event, pollfd, rusage, siginfo, stat};
 use linux_raw_sys::prctl::PR_SET_SECCOMP;
+use memtag_mte::Pointer;
 
 const SECCOMP_SET_MODE_FILTER: u32 = 1;
 const EVENT: usize = size_of::<epoll_event>();
@@ -21,6 +22,11 @@ fn is_seccomp_filter(number: i32, action: i32) -> bool {
 }
 
 impl Call {
+    /// The function writes a `T` at `place`, unless that is null, which has no bounds.
+    fn may_write<T>(&mut self, place: Pointer) -> &mut Self {
+        self.writes(place, size_of::<T>())
+    }
+
     /// A report must know of a seccomp filter.
     fn may_confine(&mut self, sets_filter: bool) {
         if sets_filter && self.proceed() as i32 != -1 {
@@ -56,6 +62,14 @@ wrappers! { call:
     pipe pipe2 (ends) => call.writes(ends, size_of::<[i32; 2]>());
     poll ppoll __poll_chk __ppoll_chk (files, number) => call.writes(files, count(number) * size_of::<pollfd>());
     epoll_wait epoll_pwait (_, events, number) => call.fills(events, count(number) * EVENT, Items(EVENT));
+
+    wait (status) => call.may_write::<i32>(status);
+    waitpid (_, status) => call.may_write::<i32>(status);
+    wait3 (status, _, usage) => call.may_write::<i32>(status).may_write::<rusage>(usage);
+    wait4 (_, status, _, usage) => call.may_write::<i32>(status).may_write::<rusage>(usage);
+    waitid (_, _, info) => call.may_write::<siginfo>(info);
+    getrusage (_, usage) => call.may_write::<rusage>(usage);
+    socketpair (_, _, _, ends) => call.may_write::<[i32; 2]>(ends);
 
     open open64 creat access unlink mkdir rmdir chdir opendir (path) => call.reads_string(path);
     openat openat64 (_, path) => call.reads_string(path);

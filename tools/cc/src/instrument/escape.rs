@@ -31,7 +31,8 @@ pub fn known_accesses(module: Module, object: Value) -> Option<Vec<Value>> {
     let (mut seen, mut accesses) = (HashSet::new(), Vec::new());
     while let Some((value, form)) = pending.pop() {
         for user in value.users() {
-            match if form == Form::Pointer { use_of_pointer(module, value, user) } else { use_of_number(value, user) } {
+            let use_of = if form == Form::Pointer { use_of_pointer } else { use_of_number };
+            match use_of(module, value, user) {
                 Use::Harmless => {}
                 Use::Inside => accesses.push(user),
                 Use::Passes(values, form) => {
@@ -66,11 +67,15 @@ fn use_of_pointer(module: Module, pointer: Value, user: Value) -> Use {
 
 /// The calling convention passes a small struct, such as a `std::span`, in integers. Those are pointers in disguise.
 /// They are put together by `insertvalue`, or lack the `noundef` of a scalar argument.
-fn use_of_number(number: Value, user: Value) -> Use {
+fn use_of_number(module: Module, number: Value, user: Value) -> Use {
     match user.opcode() {
         None | Some(Opcode::INT_TO_PTR | Opcode::INSERT_VALUE) => Use::Escapes,
         Some(Opcode::ICMP) => Use::Harmless,
-        Some(Opcode::STORE) => Use::Passes(loads_of_plain_local(user.operand(1)).unwrap_or_default(), Form::Number),
+        Some(Opcode::STORE) => match loads_of_plain_local(user.operand(1)) {
+            Some(loads) => Use::Passes(loads, Form::Number),
+            None if stores_pointer_in_disguise(module, user) => Use::Escapes,
+            None => Use::Harmless,
+        },
         _ if user.callee().is_some() && !user.calls("llvm.") => {
             let mut arguments = (0..).zip(user.arguments());
             let is_scalar = arguments.all(|(at, argument)| argument != number || user.argument_has(at, "noundef"));
@@ -78,6 +83,19 @@ fn use_of_number(number: Value, user: Value) -> Use {
         }
         _ => Use::Passes(vec![user], Form::Number),
     }
+}
+
+/// Whether a number that is stored comes from such a struct, once inlining has removed the call. A lambda that is
+/// given to `std::function` or `std::thread` stores its references so.
+fn stores_pointer_in_disguise(module: Module, store: Value) -> bool {
+    if let Some(name) = store.source_type() {
+        return !name.contains("long");
+    }
+    // With no type to go by, only C++ that fills a new object with the address as it is counts.
+    let object = place::root(store.operand(1));
+    let is_new = object.is(Opcode::ALLOCA) || object.callee().is_some() && !object.calls("llvm.");
+    let is_cxx = || module.functions().iter().any(|function| function.name().starts_with("_Z"));
+    store.operand(0).is(Opcode::PTR_TO_INT) && is_new && !store.block().function().has("optnone") && is_cxx()
 }
 
 /// The loads of `slot`, if it is a local that is only loaded and stored whole, as every scalar is at `-O0`.

@@ -45,9 +45,8 @@ pub fn is_exempt(function: Value) -> bool {
 pub fn suspend_checks(module: Module, function: Value, needs_mte: bool) {
     let instructions = function.instructions();
     let exits = locals::exits(&instructions);
-    let is_real_call = |call: &Value| call.callee().is_some() && !call.calls("llvm.") && call.assembly().is_none();
     let calls: Vec<_> =
-        instructions.iter().copied().filter(is_real_call).filter(|call| !exits.contains(call)).collect();
+        instructions.iter().copied().filter(|call| is_real_call(*call) && !exits.contains(call)).collect();
 
     let first_in = |instructions: Vec<Value>| {
         let is_prelude = |opcode| matches!(opcode, Some(Opcode::PHI | Opcode::LANDING_PAD | Opcode::ALLOCA));
@@ -72,6 +71,14 @@ pub fn suspend_checks(module: Module, function: Value, needs_mte: bool) {
     };
     returns.into_iter().chain([start]).for_each(|place| switch(SUSPEND, place));
     calls.into_iter().chain(exits).for_each(|place| switch(RESUME, place));
+}
+
+/// A copy or a fill of unknown size is a call of libc's function, which AddressSanitizer checks too.
+fn is_real_call(instruction: Value) -> bool {
+    if ["llvm.memcpy.", "llvm.memmove.", "llvm.memset."].iter().any(|name| instruction.calls(name)) {
+        return instruction.operand(2).number().is_none();
+    }
+    instruction.callee().is_some() && !instruction.calls("llvm.") && instruction.assembly().is_none()
 }
 
 /// Nonzero if the CPU has MTE and the loader is ours.

@@ -28,12 +28,16 @@ pub fn tag_locals(module: Module, function: Value, locals: &Locals, exact: bool)
         let slots: Vec<_> = locals.variables.iter().map(|variable| slot(&entry, variable)).collect();
         let excluded = tags::excluded(&entry, slots.len().min(DISTINCT_TAGS));
         let base = entry.intrinsic("llvm.aarch64.irg.sp", &[], &[excluded]);
-        let has_tag = tags::has_tag(&entry, base);
+        let mut mask = None;
         for (index, (variable, slot)) in locals.variables.iter().zip(slots).enumerate() {
             let tag_offset = Value::word((index % DISTINCT_TAGS) as i64);
             let tagged = entry.intrinsic("llvm.aarch64.tagp", &[Type::pointer()], &[slot, base, tag_offset]);
-            let padding = if exact { tags::padding(variable.size) } else { 0 };
-            let pointer = tags::with_padding(&entry, tagged, Value::word(padding), has_tag);
+            let mut padding = Value::word(if exact { tags::padding(variable.size) } else { 0 });
+            if padding.number() != Some(0) {
+                let mask = *mask.get_or_insert_with(|| tags::padding_mask(&entry, base));
+                padding = entry.binary(Opcode::AND, padding, mask);
+            }
+            let pointer = tags::with_padding(&entry, tagged, padding);
             tag_while_in_scope(&entry, variable, slot, pointer);
             replaced.push((variable.alloca, slot, pointer));
         }
@@ -93,8 +97,8 @@ fn tag_block(builder: &Builder, old: Value, exact: bool) -> (Value, Value, Value
     let block = builder.alloca(with_guard, old.alignment().max(GRANULE as u32));
 
     let tagged = builder.intrinsic("llvm.aarch64.irg", &[], &[block, tags::excluded(builder, 1)]);
-    let padding = if exact { padding } else { Value::word(0) };
-    let pointer = tags::with_padding(builder, tagged, padding, tags::has_tag(builder, tagged));
+    let mask = if exact { tags::padding_mask(builder, tagged) } else { Value::word(0) };
+    let pointer = tags::with_padding(builder, tagged, builder.binary(Opcode::AND, padding, mask));
     tags::store_between(builder, Owner::Pointer, pointer, builder.offset(pointer, tagged_size));
     (old, block, pointer)
 }

@@ -28,6 +28,32 @@ pub fn base_and_offset(module: Module, pointer: Value) -> (Value, i64) {
     }
 }
 
+/// A pointer plus a number of elements that is too small to change its top byte.
+pub struct Indexed {
+    pub base: Value,
+    /// Of at most 32 bits.
+    pub index: Value,
+    pub is_signed: bool,
+    pub element_size: i64,
+}
+
+impl Indexed {
+    pub fn of(module: Module, pointer: Value) -> Option<Self> {
+        if !pointer.is(Opcode::GET_ELEMENT_PTR) {
+            return None;
+        }
+        let (base, element, wide) = match *pointer.operands().collect::<Vec<_>>() {
+            [base, wide] => (base, pointer.indexed_type(), wide),
+            [base, zero, wide] if zero.number() == Some(0) => (base, pointer.indexed_type().element()?, wide),
+            _ => return None,
+        };
+        let is_signed = wide.is(Opcode::SEXT);
+        let index = (is_signed || wide.is(Opcode::ZEXT)).then(|| wide.operand(0))?;
+        let is_narrow = index.kind().bits().is_some_and(|bits| bits == 32 || bits < 32 && !is_signed);
+        is_narrow.then_some(Self { base, index, is_signed, element_size: module.size_of(element)? })
+    }
+}
+
 /// Whether `width` bytes at `pointer` are certain to lie inside a local or a global.
 pub fn is_inside(module: Module, pointer: Value, width: i64) -> bool {
     let (mut object, mut lowest, mut highest) = (pointer, 0, 0);

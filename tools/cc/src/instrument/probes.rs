@@ -6,7 +6,7 @@
 use super::access::{self, Access, Extent};
 use super::flow::Flow;
 use super::locals::Locals;
-use super::place;
+use super::place::{self, Indexed};
 use super::tags::PADDING_SHIFT;
 use crate::llvm::{Builder, Module, Opcode, Type, Value};
 use std::collections::HashMap;
@@ -114,14 +114,43 @@ impl Probe {
     /// Adds the probe. It is skipped if `condition` is 0.
     fn emit(self, builder: &Builder, condition: Option<Value>) {
         let scratch = if self.access.is_write { "x17" } else { "x16" };
+        if condition.is_none() && self.emit_indexed(builder, scratch).is_some() {
+            return;
+        }
         let Some(load) = load(scratch, self.offset, self.width) else {
             let base = builder.offset(self.base, Value::word(self.end()));
             return Self { base, offset: -self.width, ..self }.emit(builder, condition);
         };
-        let text = format!("add {scratch}, $0, $0, lsr #{PADDING_SHIFT}\n{load}");
+        let text = with_padding_added(scratch, &load);
         let (text, inputs) = if condition.is_some() { (format!("cbz $1, 1f\n{text}\n1:"), "r,r") } else { (text, "r") };
         let arguments: Vec<_> = [self.base].into_iter().chain(condition).collect();
         builder.assembly(Type::void(), &text, &format!("{inputs},~{{{scratch}}}"), &arguments);
+    }
+
+    /// Adds a probe that indexes as the access will, if there is one. That saves working out the address.
+    fn emit_indexed(self, builder: &Builder, scratch: &str) -> Option<()> {
+        let Indexed { base, index, is_signed, element_size } = Indexed::of(builder.module, self.base)?;
+        let operation =
+            plain_load(self.width).filter(|_| self.offset == 0 && [1, self.width].contains(&element_size))?;
+        let (extension, shift) = (if is_signed { "sxtw" } else { "uxtw" }, element_size.ilog2());
+        let text = with_padding_added(scratch, &format!("{operation}, [{scratch}, ${{1:w}}, {extension} #{shift}]"));
+        builder.assembly(Type::void(), &text, &format!("r,r,~{{{scratch}}}"), &[base, builder.resize(index, 32)]);
+        Some(())
+    }
+}
+
+fn with_padding_added(scratch: &str, load: &str) -> String {
+    format!("add {scratch}, $0, $0, lsr #{PADDING_SHIFT}\n{load}")
+}
+
+/// The instruction that loads `width` bytes and discards them.
+fn plain_load(width: i64) -> Option<&'static str> {
+    match width {
+        1 => Some("ldrb wzr"),
+        2 => Some("ldrh wzr"),
+        4 => Some("ldr wzr"),
+        8 => Some("ldr xzr"),
+        _ => None,
     }
 }
 
@@ -131,13 +160,10 @@ fn load(scratch: &str, offset: i64, width: i64) -> Option<String> {
         (-256..256).contains(&offset) || (offset % scale == 0 && (0..4096).contains(&(offset / scale)))
     };
     let last = offset.checked_add(width - 1)?;
-    let (operation, is_possible) = match width {
-        1 => ("ldrb wzr".into(), fits(offset, 1)),
-        2 => ("ldrh wzr".into(), fits(offset, 2)),
-        4 => ("ldr wzr".into(), fits(offset, 4)),
-        8 => ("ldr xzr".into(), fits(offset, 8)),
-        16 => (format!("ldp xzr, {scratch}"), offset % 8 == 0 && (-512..512).contains(&offset)),
-        _ => {
+    let (operation, is_possible) = match plain_load(width) {
+        Some(operation) => (operation.into(), fits(offset, width)),
+        None if width == 16 => (format!("ldp xzr, {scratch}"), offset % 8 == 0 && (-512..512).contains(&offset)),
+        None => {
             let text = format!("ldrsb wzr, [{scratch}, #{last}]\nmovz xzr, #{}", width.min(u16::MAX.into()));
             return fits(last, 1).then_some(text);
         }

@@ -57,16 +57,15 @@ pub fn excluded(builder: &Builder, count: usize) -> Value {
     builder.assembly(Type::integer(64), &text, "=r", &[])
 }
 
-/// Whether `IRG` gave `pointer` a tag. If not, as under another loader, the kernel may refuse any bit in the top byte.
-pub fn has_tag(builder: &Builder, pointer: Value) -> Value {
-    builder.is_nonzero(builder.binary(Opcode::AND, builder.word(pointer), Value::word(15 << TAG_SHIFT)))
+/// All ones if `IRG` gave `pointer` a tag, and else 0, as under another loader. There the kernel refuses any padding.
+pub fn padding_mask(builder: &Builder, pointer: Value) -> Value {
+    builder.assembly(Type::integer(64), &format!("tst $1, #15 << {TAG_SHIFT}\ncsetm $0, ne"), "=r,r,~{cc}", &[pointer])
 }
 
-/// `pointer` with `padding` in place of SP's, if it `has_tag`. Going through a number hides that from alias analysis.
-pub fn with_padding(builder: &Builder, pointer: Value, padding: Value, has_tag: Value) -> Value {
+/// `pointer` with `padding` in place of SP's. Going through a number hides the new bits from alias analysis.
+pub fn with_padding(builder: &Builder, pointer: Value, padding: Value) -> Value {
     let bare = builder.binary(Opcode::AND, builder.word(pointer), Value::word((1 << PADDING_SHIFT) - 1));
-    let padded = builder.binary(Opcode::OR, bare, builder.binary(Opcode::SHL, padding, Value::word(PADDING_SHIFT)));
-    builder.pointer(if padding.number() == Some(0) { bare } else { builder.select(has_tag, padded, bare) })
+    builder.pointer(builder.binary(Opcode::OR, bare, builder.binary(Opcode::SHL, padding, Value::word(PADDING_SHIFT))))
 }
 
 /// Tags the granules between two constant offsets from `pointer`.

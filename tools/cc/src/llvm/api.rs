@@ -197,6 +197,7 @@ functions! {
     fn LLVMGetSuccessor(terminator: Handle, index: c_uint) -> Handle;
     fn LLVMGetFirstInstruction(block: Handle) -> Option<Handle>;
     fn LLVMGetNextInstruction(instruction: Handle) -> Option<Handle>;
+    fn LLVMGetBasicBlockParent(block: Handle) -> Handle;
     fn LLVMGetInstructionParent(instruction: Handle) -> Handle;
     fn LLVMInstructionEraseFromParent(instruction: Handle);
     fn LLVMInstructionGetDebugLoc(instruction: Handle) -> Option<Handle>;
@@ -221,7 +222,6 @@ functions! {
     fn LLVMBuildBinOp(builder: Handle, opcode: c_uint, left: Handle, right: Handle, name: Text) -> Handle;
     fn LLVMBuildCast(builder: Handle, opcode: c_uint, value: Handle, kind: Handle, name: Text) -> Handle;
     fn LLVMBuildIntCast2(builder: Handle, value: Handle, kind: Handle, is_signed: c_int, name: Text) -> Handle;
-    fn LLVMBuildIsNotNull(builder: Handle, value: Handle, name: Text) -> Handle;
     fn LLVMBuildSelect(builder: Handle, condition: Handle, yes: Handle, no: Handle, name: Text) -> Handle;
     fn LLVMBuildGEP2(builder: Handle, kind: Handle, base: Handle, indices: List, count: c_uint, name: Text) -> Handle;
     fn LLVMBuildLoad2(builder: Handle, kind: Handle, pointer: Handle, name: Text) -> Handle;

@@ -48,10 +48,6 @@ impl Builder {
         Value(LLVMBuildCast(self.handle, Opcode::INT_TO_PTR.0, word.0, Type::pointer().0, UNNAMED))
     }
 
-    pub fn is_nonzero(&self, number: Value) -> Value {
-        Value(LLVMBuildIsNotNull(self.handle, number.0, UNNAMED))
-    }
-
     pub fn select(&self, condition: Value, yes: Value, no: Value) -> Value {
         Value(LLVMBuildSelect(self.handle, condition.0, yes.0, no.0, UNNAMED))
     }

@@ -28,6 +28,7 @@ impl Opcode {
     pub const STORE: Self = Self(28);
     pub const GET_ELEMENT_PTR: Self = Self(29);
     pub const ZEXT: Self = Self(31);
+    pub const SEXT: Self = Self(32);
     pub const PTR_TO_INT: Self = Self(39);
     pub const INT_TO_PTR: Self = Self(40);
     pub const ICMP: Self = Self(42);
@@ -54,6 +55,10 @@ impl Block {
     /// Its instructions as they are now.
     pub fn instructions(self) -> Vec<Value> {
         successors(LLVMGetFirstInstruction(self.0), |&last| LLVMGetNextInstruction(last)).map(Value).collect()
+    }
+
+    pub fn function(self) -> Value {
+        Value(LLVMGetBasicBlockParent(self.0))
     }
 
     pub fn successors(self) -> impl Iterator<Item = Self> {
@@ -163,6 +168,12 @@ impl Value {
 
     pub fn has_metadata(self, name: &str) -> bool {
         LLVMGetMetadata(self.0, metadata_kind(name)).is_some()
+    }
+
+    /// The type that the source reads or writes here, in quotes, if aliasing goes by types.
+    pub fn source_type(self) -> Option<String> {
+        let tag = Self(LLVMGetMetadata(self.0, metadata_kind("tbaa"))?);
+        Some(tag.operands().nth(1)?.operands().next()?.printed())
     }
 
     /// Of an `alloca` or a global.
