@@ -17,7 +17,7 @@ VERSION = $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
 CARGO := scripts/cargo
 export CARGO_TARGET_DIR := target
 TARGET := aarch64-unknown-linux-gnu
-CROSS := --profile loader --target $(TARGET) -Zbuild-std=core,alloc -Zbuild-std-features=compiler-builtins-mem
+CROSS := --profile loader --target $(TARGET) -Zbuild-std=core,alloc -Zbuild-std-features=compiler-builtins-mem,optimize_for_size
 # The loader is plain Armv8.0, and outlined atomics would need libc to choose their instructions.
 # These flags are not in Cargo's configuration, where on an AArch64 machine they would reach the tools too.
 CROSS_FLAGS := -Crelocation-model=pic -Ctarget-feature=-outline-atomics -Cforce-unwind-tables=yes -Zlocation-detail=none \

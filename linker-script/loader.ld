@@ -12,13 +12,15 @@ SECTIONS {
 /* The kernel maps a file 64 KiB at a time, so what start-up does not run is kept out of its way. */
 SECTIONS {
   .text.later : {
-    *(.text.*7signals6action* .text.*13libc_function*) /* Start-up does run these. */
     *(.text.unlikely.*4core* .text.*4core3fmt* .text.*4core3str*)
     *(.text.*memtag_runtime4heap* .text.malloc* .text.?alloc .text.realloc .text.free .text.madvise)
-    *(.text.*memtag_runtime5stack* .text.*memtag_runtime5trace* .text.*memtag_runtime7signals*)
+    *(.text.*memtag_runtime5stack* .text.*memtag_runtime5trace* .text.*memtag_runtime5leaks*)
+    *(.text.*7signals7handler6decide* .text.*7signals7handler6handle* .text.*7signals6misuse* .text.*7signals5death*)
     *(.text.*memtag_runtime8wrappers* .text.*ld_memtag5dlfcn* .text.*ld_memtag5start4host* .text.*memtag_runtime6report*)
-    *(.text.*8wrappers7checked*)
+    *(.text.*8wrappers7checked* .text.*5start8auditors*)
   }
+  .eh_frame_hdr : { *(.eh_frame_hdr) }
+  .eh_frame : { *(.eh_frame) }
 } INSERT AFTER .text;
 
 /* Each page of zeros costs a fault when it is first touched. So the small variables stay together in .bss, then come

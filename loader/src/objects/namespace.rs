@@ -12,9 +12,10 @@ use super::set::Set;
 use crate::base::error::Result;
 use crate::base::lock::SignalSafeLock;
 use alloc::{boxed::Box, vec::Vec};
-use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use core::sync::atomic::Ordering::Relaxed;
 use memtag_elf::{Index, Symbols};
 use memtag_mte::Address;
+use memtag_runtime::host::EPOCH;
 
 pub static NAMESPACES: SignalSafeLock<Namespaces> = SignalSafeLock::new(Namespaces {
     objects: Vec::new(),
@@ -25,8 +26,6 @@ pub static NAMESPACES: SignalSafeLock<Namespaces> = SignalSafeLock::new(Namespac
     index: Index::EMPTY,
     roots: Vec::new(),
 });
-
-static EPOCH: AtomicUsize = AtomicUsize::new(0);
 
 pub struct Namespaces {
     /// In the order of loading.
@@ -46,11 +45,6 @@ pub struct Namespace {
     /// The global scope: the closure of its first object, then whatever was opened with `RTLD_GLOBAL`.
     pub global: Vec<Loaded>,
     pub is_auditors: bool,
-}
-
-/// How often objects have been removed.
-pub fn epoch() -> usize {
-    EPOCH.load(Relaxed)
 }
 
 /// A copy of the list, to work through while the objects may change.
@@ -90,7 +84,7 @@ pub fn add(mut object: Box<Object>) -> Result<Loaded> {
     if object.id == MAX_OBJECTS {
         return Err(error!(object.path, "more than ", MAX_OBJECTS, " objects would be loaded"));
     }
-    object.epoch = epoch();
+    object.epoch = EPOCH.load(Relaxed);
     if let Some(module) = &mut object.tls {
         module.register();
     }

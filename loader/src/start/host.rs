@@ -50,10 +50,6 @@ impl Host for Loader {
         tls::area().size
     }
 
-    fn epoch(&self) -> usize {
-        namespace::epoch()
-    }
-
     fn module_at(&self, address: Address) -> Option<Module<'_>> {
         let Object { path, mapping, epoch, dynamic, .. } = object_at(address)?;
         Some(Module {

@@ -133,7 +133,6 @@ fn preload(loading: &mut Loading, config: &Config, program: Loaded) -> Vec<Loade
 /// The rest, on the program's own stack.
 extern "C" fn run(ready: Box<Ready>) -> ! {
     ready.objects.initialise_libc().into_iter().for_each(dlfcn::register_handlers);
-    memtag_runtime::lock::expect_handlers();
     ready.objects.initialise(objects::program());
     // SAFETY: the entry point was found to be code. It takes its arguments on the stack, and in x0 a function
     // for `atexit`.

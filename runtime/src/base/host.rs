@@ -2,8 +2,12 @@
 
 use core::ffi::CStr;
 use core::ops::Range;
+use core::sync::atomic::AtomicUsize;
 use memtag_mte::{Address, Pointer};
 use rustix::fd::OwnedFd;
+
+/// How often the loader has unloaded modules. An address from an earlier epoch says nothing about a later module.
+pub static EPOCH: AtomicUsize = AtomicUsize::new(0);
 
 /// The program or one of its libraries.
 #[derive(Clone, Copy)]
@@ -65,9 +69,6 @@ pub trait Host: Sync {
 
     /// The bytes from a thread's pointer to the end of its static thread-local data. This alone takes a lock.
     fn static_tls_size(&self) -> usize;
-
-    /// How often modules have been unloaded. An address from an earlier epoch says nothing about a later module.
-    fn epoch(&self) -> usize;
 
     /// The module that `address` lies in.
     fn module_at(&self, address: Address) -> Option<Module<'_>>;

@@ -1,9 +1,9 @@
 //! Locks that no signal handler can interrupt.
 //!
 //! A handler may call `fork`, which waits for our locks, or jump away and never let the interrupted code release one.
-//! So signals wait for as long as a lock is held.
+//! So once the program has a handler, signals wait for as long as a lock is held.
 
-use super::sys::{self, FAULTS, bit};
+use super::sys::{self, FAULTS, HAS_HANDLERS, bit};
 use super::thread_pointer;
 use core::cell::Cell;
 use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -16,15 +16,8 @@ const SIGSETXID: u32 = 33;
 const CAUSED: u64 = FAULTS | bit(SIGTRAP) | bit(SIGSYS);
 
 const NOBODY: usize = 0;
-/// Until the program's code runs, there are no handlers.
-const EVERYBODY: usize = usize::MAX;
 /// The pointer of one thread whose signals wait already, so that its inner locks need no system calls.
-static DEFERRING: AtomicUsize = AtomicUsize::new(EVERYBODY);
-
-/// To be called before the program's code first runs, with no lock held.
-pub fn expect_handlers() {
-    DEFERRING.store(NOBODY, Relaxed);
-}
+static DEFERRING: AtomicUsize = AtomicUsize::new(NOBODY);
 
 /// In the child of a `fork`, forgets any other thread: a new one may get its pointer.
 pub(crate) fn forget_other_threads() {
@@ -42,8 +35,7 @@ pub struct SignalsDeferred {
 impl SignalsDeferred {
     /// Blocks them.
     pub fn begin() -> Self {
-        let deferring = DEFERRING.load(Relaxed);
-        if deferring == EVERYBODY || deferring == thread_pointer::get().get() {
+        if !HAS_HANDLERS.load(Relaxed) || DEFERRING.load(Relaxed) == thread_pointer::get().get() {
             return Self { before: None };
         }
         let before = sys::change_mask(SIG_BLOCK, !(CAUSED | bit(SIGSETXID)));

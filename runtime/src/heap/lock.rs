@@ -1,7 +1,6 @@
 //! A lock that is never held when a signal handler starts.
 //!
 //! A handler may allocate, fork or jump away, whatever it interrupted. So signals wait while the lock is held.
-//! Unlike the loader's locks this one is taken often, so a program that has no handler is spared the two system calls.
 
 use crate::base::lock::SignalsDeferred;
 use crate::base::sys::HAS_HANDLERS;

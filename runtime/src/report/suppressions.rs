@@ -2,6 +2,7 @@
 
 use super::text::{Symbolizer, bare_name, symbol_at};
 use crate::base::context::Context;
+use crate::base::host::EPOCH;
 use crate::base::settings::settings;
 use crate::trace::{Backtrace, Frames, is_in_atomic_helper, is_in_system_library, routine_at};
 use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -57,7 +58,7 @@ static KNOWN: [AtomicUsize; 1021] = [const { AtomicUsize::new(0) }; _];
 
 /// The slot of `pc`, and what it holds for it. After a `dlclose`, other code may come to the same address.
 fn entry(pc: Address) -> (&'static AtomicUsize, usize) {
-    (&KNOWN[pc.get() % KNOWN.len()], pc.get() ^ settings().host.epoch() << 48)
+    (&KNOWN[pc.get() % KNOWN.len()], pc.get() ^ EPOCH.load(Relaxed) << 48)
 }
 
 fn remember(pc: Address) {

@@ -67,13 +67,18 @@ impl Iterator for FrameRecords {
     }
 }
 
-/// A hash of the return addresses from `innermost` on. The caller has suspended tag checks.
+/// A hash of the return addresses from `innermost` on.
+pub fn hash(innermost: Pointer) -> usize {
+    FrameRecords::from(innermost).take(HASHED).fold(0, |hash, link| hash.wrapping_mul(SPREAD).wrapping_add(link))
+}
+
+/// The same but quicker, if `innermost` is on the thread's `own` stack. The caller has suspended tag checks.
 ///
 /// Every record is read each time. One that is as it was in the last walk says nothing about those beyond it.
 #[inline(always)]
-pub fn hash(innermost: Pointer, own: &Stack) -> usize {
+pub fn hash_on_own_stack(innermost: Pointer, own: &Stack) -> Option<usize> {
     if !own.holds(innermost) {
-        return hash_on_other_stack(innermost);
+        return None;
     }
     let mut hash = 0;
     // SAFETY: it reads only records that lie between `innermost` and the top of the stack.
@@ -88,12 +93,7 @@ pub fn hash(innermost: Pointer, own: &Stack) -> usize {
              hash = inout(reg) hash, spread = in(reg) SPREAD,
              highest = in(reg) (own.low + own.size).get() - (RECORD_SIZE - 1), options(nostack, readonly));
     }
-    hash
-}
-
-#[inline(never)]
-fn hash_on_other_stack(innermost: Pointer) -> usize {
-    FrameRecords::from(innermost).take(HASHED).fold(0, |hash, link| hash.wrapping_mul(SPREAD).wrapping_add(link))
+    Some(hash)
 }
 
 /// The call that returns to `link`.

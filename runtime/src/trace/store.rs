@@ -5,7 +5,8 @@
 
 use super::backtrace::Backtrace;
 use super::records::{self, FrameRecords, SPREAD};
-use crate::base::settings::{ignoring_tags, settings};
+use crate::base::host::EPOCH;
+use crate::base::settings::ignoring_tags;
 use crate::base::thread;
 use core::ptr::null_mut;
 use core::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
@@ -110,24 +111,43 @@ fn contents(id: u32) -> Option<&'static [AtomicU32]> {
 }
 
 /// Records the calling thread's number and backtrace. 0 means that there was no room.
+#[inline(never)]
 pub fn capture() -> u32 {
     ignoring_tags(capture_unchecked)
 }
 
 /// [`capture`], for a caller that has suspended tag checks.
-#[inline(never)]
+#[inline(always)]
 pub fn capture_unchecked() -> u32 {
-    let epoch = settings().host.epoch();
-    let (thread, innermost) = (thread::current(), records::of_caller());
-    let hash = records::hash(innermost, &thread.stack);
-    let key = hash.wrapping_add((epoch << 32 | (thread.number as usize + 1)).wrapping_mul(SPREAD));
-    find(key).or_else(|| add_trace(key, hash, innermost, epoch)).unwrap_or(0)
+    capture_from(records::of_caller())
+}
+
+/// All its calls are its last act, so it needs no frame.
+#[inline(never)]
+fn capture_from(innermost: Pointer) -> u32 {
+    match records::hash_on_own_stack(innermost, &thread::current().stack) {
+        Some(hash) => find_or_add_trace(hash, innermost),
+        None => capture_on_other_stack(innermost),
+    }
+}
+
+#[inline(never)]
+fn capture_on_other_stack(innermost: Pointer) -> u32 {
+    find_or_add_trace(records::hash(innermost), innermost)
+}
+
+#[inline(always)]
+fn find_or_add_trace(hash: usize, innermost: Pointer) -> u32 {
+    let epoch = EPOCH.load(Relaxed);
+    let key = hash.wrapping_add((epoch << 32 | (thread::current().number as usize + 1)).wrapping_mul(SPREAD));
+    find(key).unwrap_or_else(|| add_trace(key, hash, innermost, epoch))
 }
 
 #[cold]
-fn add_trace(key: usize, hash: usize, innermost: Pointer, epoch: usize) -> Option<u32> {
-    let frames = find(hash).or_else(|| add_frames(hash, innermost))?;
-    add(key, &[thread::current().number, epoch as u32, frames])
+#[inline(never)]
+fn add_trace(key: usize, hash: usize, innermost: Pointer, epoch: usize) -> u32 {
+    let frames = find(hash).or_else(|| add_frames(hash, innermost));
+    frames.and_then(|frames| add(key, &[thread::current().number, epoch as u32, frames])).unwrap_or(0)
 }
 
 fn add_frames(hash: usize, innermost: Pointer) -> Option<u32> {
