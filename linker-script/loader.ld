@@ -29,6 +29,6 @@ SECTIONS {
   .bss.large : {
     *(.bss._rtld_global*) *(.bss.*5arena5FIRST*)
     *(.bss.memtag_originals .bss.*7checked* .bss.*12suppressions*)
-    *(.bss.*4pool4POOL* .bss.*5slabs7CLASSES* .bss.*3map3MAP* .bss.*4turn5STACK*)
+    *(.bss.*5store5TABLE* .bss.*4pool4POOL* .bss.*5slabs7CLASSES* .bss.*3map3MAP* .bss.*4turn5STACK*)
   }
 } INSERT AFTER .bss;
