@@ -50,8 +50,17 @@ unpack() {
     mv "$tree.partial" "$tree"
 }
 
-# fetch_source FOLDER PACKAGE: the files of a source package.
+# fetch_source FOLDER PACKAGE [MEMBER]...: the package's source as its authors released it, or just those members.
 fetch_source() {
-    mkdir -p "$1"
-    (cd "$1" && private_apt source --download-only "$2")
+    folder=$1 package=$2
+    shift 2
+    read -r address _ _ sum <<EOF
+$(private_apt source --print-uris "$package" | tr -d "'" | grep '\.orig\.tar\.[a-z0-9]* ')
+EOF
+    rm -rf "$folder.partial" "$folder.tar"
+    mkdir -p "$folder.partial"
+    /usr/lib/apt/apt-helper -qq -o APT::Sandbox::User=root download-file "$address" "$folder.tar" "$sum"
+    tar -xf "$folder.tar" -C "$folder.partial" --strip-components=1 --no-same-owner --wildcards "$@"
+    rm "$folder.tar"
+    mv "$folder.partial" "$folder"
 }

@@ -16,7 +16,7 @@ pub use closure::closure;
 pub use directory::Key;
 pub use id::NamespaceId;
 pub use namespace::{NAMESPACES, Namespaces};
-pub use object::{Dependencies, LIBC_SONAME, LinkMap, Loaded, Object, Role, Stage};
+pub use object::{Dependencies, LIBC_SONAME, Loaded, Object, Role, Stage};
 pub use permanent::{LIBC, VDSO, loader, program};
 pub use plugin::Plugin;
 pub use set::Set;

@@ -4,7 +4,7 @@ use crate::files::open::{Identity, open_any};
 use crate::link::definition::Definition;
 use crate::link::operators;
 use crate::link::target::Target;
-use crate::objects::namespace::{self, object_at};
+use crate::objects::namespace::object_at;
 use crate::objects::{self, LIBC, NAMESPACES, Object, Role};
 use crate::{glibc, tls};
 use core::ffi::CStr;

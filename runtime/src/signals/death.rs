@@ -44,11 +44,10 @@ pub fn die(info: &Info, context: &mut Context) {
     context.mask = !bit(info.signal);
     let (process, thread) = (getpid().as_raw_pid() as usize, rustix::thread::gettid().as_raw_pid() as usize);
     let arguments = [process, thread, info.signal as usize, &raw const *info as usize];
-    // SAFETY: `info` is the start of the kernel's whole structure. qemu would take such a signal for its own crash.
-    if sandbox::is_confined()
-        || emulator::is_emulated()
-        || unsafe { sys::syscall(__NR_rt_tgsigqueueinfo, arguments) }.is_err()
-    {
+    // SAFETY: `info` is the start of the kernel's whole structure.
+    let send_as_it_was = || unsafe { sys::syscall(__NR_rt_tgsigqueueinfo, arguments) };
+    // QEMU would take such a signal for its own crash.
+    if sandbox::is_confined() || emulator::is_emulated() || send_as_it_was().is_err() {
         raise(info.signal);
     }
 }

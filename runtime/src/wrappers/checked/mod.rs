@@ -6,7 +6,6 @@
 
 mod peek;
 mod bounds;
-#[macro_use]
 mod wrapper;
 mod call;
 mod quick;
@@ -17,6 +16,8 @@ mod arguments;
 mod format;
 mod print;
 mod scan;
+#[macro_use]
+mod rows;
 mod memory;
 mod stdio;
 mod system;
