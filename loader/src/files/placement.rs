@@ -98,7 +98,10 @@ fn map_segments(mapping: &Mapping, file: &ElfFile, mut pages: Pages, size: usize
         }
         // The last of those pages goes on with whatever comes next in the file, where zeros belong.
         if segment.p_memsz > segment.p_filesz && contents_end < zeros {
-            let is_writable = protection.contains(ProtFlags::WRITE) && segment.p_filesz != 0;
+            // qemu-aarch64 with large pages forgets the rights of all that lies 4 KiB or more past the file's end.
+            let end_in_file = segment.p_offset + segment.p_filesz + (zeros - contents_end) as u64;
+            let is_in_file = segment.p_filesz != 0 && end_in_file <= file.size.next_multiple_of(4096);
+            let is_writable = protection.contains(ProtFlags::WRITE) && is_in_file;
             let read_only = if is_writable { zeros..zeros } else { zeros - page_size()..zeros };
             protect(read_only.clone(), ProtFlags::WRITE)?;
             // SAFETY: the rest of this page is the segment's, and writable now.

@@ -15,6 +15,9 @@ use crate::base::error::{Error, Result};
 use crate::objects::{self, Object};
 use core::ops::RangeInclusive;
 
+/// Three clocks, and `getrandom` since 2.41 or wherever that has been backported.
+const VDSO_SLOTS: RangeInclusive<usize> = 3..=4;
+
 /// The layout of `libc`, or why it cannot be hosted. With it comes a warning, if its version has not been studied.
 pub fn layout_of(libc: &Object) -> Result<(Layout, Option<Error>)> {
     let name = symbol::<u8>(libc, "__nptl_version").map_or(&b"before 2.34"[..], |(name, _)| name);
@@ -68,7 +71,10 @@ fn read(libc: &Object, version: Version) -> Checked<Layout> {
         tls_id: described(libc, "_thread_db_link_map_l_tls_modid")?,
         thread_size: described(libc, "_thread_db_sizeof_pthread")?,
     };
-    if version.rseq_area == RseqArea::IfBackported && reads_rseq_area(libc, layout.thread_size)? {
+    // Long-lived distributions backport both ways of finding that area.
+    if libc.dynamic.symbols.imports().flatten().any(|import| import.name.text == b"__rseq_offset") {
+        layout.version.rseq_area = RseqArea::StaticTls;
+    } else if version.rseq_area == RseqArea::IfBackported && reads_rseq_area(libc, layout.thread_size)? {
         layout.version.rseq_area = RseqArea::EndOfDescriptor;
     }
     check(!layout.hooks_only_if_static || *dlerror.start() == layout.initial_folders(), "dlerror")?;
@@ -119,10 +125,8 @@ fn check_global(layout: &Layout, libc: &Object) -> Checked<()> {
 fn check_read_only(layout: &Layout) -> Checked<()> {
     let vdso_slots = layout.static_tls_size + usize::from(layout.version.tls_size_to_vdso);
     check(layout.clock_gettime == vdso_slots, "the distance from the TLS size to the vDSO's entries")?;
-    check(
-        layout.hwcap2 == vdso_slots + 8 * usize::from(layout.version.vdso_slots),
-        "the number of the vDSO's entries",
-    )?;
+    let slots = layout.hwcap2.wrapping_sub(vdso_slots) / 8;
+    check(VDSO_SLOTS.contains(&slots), "the number of the vDSO's entries")?;
     check(layout.hwcap2 < layout.callbacks(), "the order of _rtld_global_ro")?;
     check(layout.find_object.is_none_or(|offset| offset == layout.tls_block + 16), "the place of the TLS callback")?;
     // One more callback may come before the hook.

@@ -9,8 +9,6 @@ pub struct Version {
     pub minor: u8,
     /// In `_rtld_global_ro`, the distance from the size of static TLS to the first slot for the vDSO.
     pub tls_size_to_vdso: u8,
-    /// How many of the vDSO's functions `_rtld_global_ro` has a slot for.
-    pub vdso_slots: u8,
     pub rseq_area: RseqArea,
     /// Whether a fortified `printf` asks the loader if its format is read-only. That callback moves the dlfcn hook.
     pub asks_if_read_only: bool,
@@ -59,7 +57,6 @@ pub enum StackRights {
 const V2_34: Version = Version {
     minor: 34,
     tls_size_to_vdso: 80,
-    vdso_slots: 3,
     rseq_area: RseqArea::IfBackported,
     asks_if_read_only: false,
     user_stack: UserStack::Flag,
@@ -75,7 +72,7 @@ const V2_38: Version = Version { minor: 38, ..V2_37 };
 const V2_39: Version = Version { minor: 39, ..V2_38 };
 const V2_40: Version = Version { minor: 40, ..V2_39 };
 const V2_41: Version =
-    Version { minor: 41, vdso_slots: 4, rseq_area: RseqArea::StaticTls, allows_late_executable_stack: false, ..V2_40 };
+    Version { minor: 41, rseq_area: RseqArea::StaticTls, allows_late_executable_stack: false, ..V2_40 };
 const V2_42: Version = Version { minor: 42, asks_if_read_only: true, user_stack: UserStack::Mode, ..V2_41 };
 const V2_43: Version =
     Version { minor: 43, exit_word: ExitWord::JoinState, stack_rights: StackRights::Protection, ..V2_42 };

@@ -3,7 +3,6 @@
 use super::policy;
 use crate::base::error::{Attempt, Result};
 use crate::files::mapping::Mapping;
-use crate::process::page_size;
 use alloc::vec::Vec;
 use core::ffi::CStr;
 use core::ops::Range;
@@ -90,8 +89,10 @@ fn make_taggable(mapping: &Mapping, global: Global, from: Address) -> io::Result
     let segment = mapping.segments().holding(global.start, global.size, 0).expect("the descriptors were checked");
     let pages = mapping.pages(segment).start.max(from)..mapping.pages(segment).end;
     let size = pages.end - pages.start;
-    // The rest is zero, and stays untouched until it is tagged.
-    let contents_end = mapping.at(Vaddr(segment.p_vaddr + segment.p_filesz)).align_up(page_size());
+    // The next segment may share the last page. The rest is zero, and stays untouched until it is tagged.
+    let sharers = mapping.segments().loads().filter(|other| mapping.at(Vaddr(other.p_vaddr)) < pages.end);
+    let contents_ends = sharers.map(|other| mapping.at(Vaddr(other.p_vaddr + other.p_filesz)));
+    let contents_end = contents_ends.max().unwrap_or_default().min(pages.end);
     // SAFETY: the copy is as large as the pages and has their contents, so whatever borrows from them sees no change.
     unsafe {
         let copy =
