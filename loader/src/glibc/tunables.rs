@@ -26,6 +26,9 @@ static OF_PROFILER: [(Tunable, usize); 2] = [
     (Tunable { name: "glibc.gmon.maxarcs", range: 50..=INT }, 1 << 20),
 ];
 
+/// All that `libc_malloc_debug.so` reads.
+static OF_MALLOC_DEBUG: Tunable = Tunable { name: "glibc.malloc.check", range: 0..=3 };
+
 /// The place in each list of the next that will be read.
 static NEXT_OF_THREADS: AtomicUsize = AtomicUsize::new(0);
 static NEXT_OF_PROFILER: AtomicUsize = AtomicUsize::new(0);
@@ -47,17 +50,23 @@ unsafe extern "C" fn __tunable_get_val() {
     naked_asm!("bti c", "mov x3, x30", "b {}", sym read)
 }
 
-/// libc uses `value` only for tunables of 32 bits. Any that is in neither list reads as 0, which means "off".
+/// libc uses `value` only for tunables of 32 bits. Any that is in no list reads as 0, which means "off".
 extern "C" fn read(_id: u32, value: &mut u32, callback: Option<extern "C" fn(&usize)>, caller: Address) {
     *value = 0;
     if let Some(callback) = callback {
-        if let Some(given) = OF_THREADS.get(NEXT_OF_THREADS.fetch_add(1, Relaxed)).and_then(Tunable::get) {
+        let of_threads = OF_THREADS.get(NEXT_OF_THREADS.fetch_add(1, Relaxed));
+        let tunable = of_threads.or_else(|| is_in_malloc_debug(caller).then_some(&OF_MALLOC_DEBUG));
+        if let Some(given) = tunable.and_then(Tunable::get) {
             callback(&given);
         }
     } else if is_in_profiler(caller) {
         let (tunable, default) = &OF_PROFILER[NEXT_OF_PROFILER.fetch_add(1, Relaxed) % OF_PROFILER.len()];
         *value = tunable.get().unwrap_or(*default) as u32;
     }
+}
+
+fn is_in_malloc_debug(caller: Address) -> bool {
+    namespace::object_at(caller).is_some_and(|object| object.dynamic.soname == Some(c"libc_malloc_debug.so.0"))
 }
 
 fn is_in_profiler(caller: Address) -> bool {

@@ -68,7 +68,9 @@ impl Target {
                 let [one, two, three, four] = [AT_HWCAP, AT_HWCAP2, AT_HWCAP3, AT_HWCAP4].map(auxiliary);
                 // SAFETY: it was found to be code, and this is the System V ABI's signature for it.
                 let resolver: extern "C" fn(usize, &Features) -> Pointer = unsafe { core::mem::transmute(resolver) };
-                resolver(one | HAS_SECOND_ARGUMENT, &[size_of::<Features>(), one, two, three, four])
+                // The last two words are newer than many resolvers, so they count only if they say something.
+                let size = size_of::<Features>() - if three | four == 0 { 2 * size_of::<usize>() } else { 0 };
+                resolver(one | HAS_SECOND_ARGUMENT, &[size, one, two, three, four])
             }
         }
     }

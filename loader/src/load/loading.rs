@@ -67,6 +67,7 @@ impl Loading {
         let Some(wanted) = review(name.clone(), Source::Original) else {
             return Err(error!(*name, "refused by an auditor").missing(Errno::NOENT));
         };
+        let wanted = if wanted == *name { wanted } else { needer.origin.expand(&wanted).unwrap_or(wanted) };
         let file = if wanted.contains(&b'/') {
             ElfFile::open(&wanted)?
         } else {

@@ -101,6 +101,7 @@ impl Config {
             b"LD_BIND_NOW" => self.bind_now = !value.is_empty(),
             b"LD_TRACE_LOADED_OBJECTS" => self.action = Action::Trace,
             b"GLIBC_TUNABLES" => tunables::record(value),
+            b"MALLOC_CHECK_" => tunables::record_alias("glibc.malloc.check", value),
             b"LD_DEBUG" => log::enable(value),
             b"LD_AUDIT" => self.auditors = text::words(value, b":").collect(),
             b"LD_PROFILE" if !value.is_empty() => error!(name, "not supported").warn("; ignored"),

@@ -5,9 +5,15 @@ use core::ops::RangeInclusive;
 use rustix_futex_sync::OnceLock;
 
 static LIST: OnceLock<&'static [u8]> = OnceLock::new();
+static ALIASED: OnceLock<&'static [u8]> = OnceLock::new();
 
 pub(super) fn record(list: &'static [u8]) {
     let _ = LIST.set(list);
+}
+
+/// An older variable that stands for one tunable. The list overrides it.
+pub(super) fn record_alias(name: &str, value: &[u8]) {
+    let _ = ALIASED.set(text![name, "=", value].leak());
 }
 
 pub struct Tunable {
@@ -18,7 +24,8 @@ pub struct Tunable {
 impl Tunable {
     /// The last value that the user gave it. As in glibc, one that is malformed or out of range is passed over.
     pub fn get(&self) -> Option<usize> {
-        let values = text::split(LIST.get()?, b":").filter_map(|item| item.strip_prefix(self.name.as_bytes()));
+        let items = ALIASED.get().into_iter().chain(LIST.get()).flat_map(|list| text::split(list, b":"));
+        let values = items.filter_map(|item| item.strip_prefix(self.name.as_bytes()));
         values.filter_map(|rest| number(rest.strip_prefix(b"=")?)).filter(|value| self.range.contains(value)).last()
     }
 }

@@ -42,10 +42,10 @@ pub fn study_libc(program: &Object) -> Result<()> {
 /// without one that cannot be had.
 #[cold]
 pub fn start(names: &[&[u8]], program: Loaded) {
+    glibc::publish(NamespaceId::BASE);
     let ignore = |error: Error| error.warn("; it cannot be loaded as an auditor, and is ignored");
     let auditors = names.iter().filter_map(|name| load(name, program).map_err(ignore).ok().flatten()).collect();
     AUDITORS.get_or_init(|| auditors);
-    glibc::publish(NamespaceId::BASE);
     for object in [program, objects::loader()] {
         audit::watch(object);
         audit::opened(object);

@@ -108,7 +108,7 @@ pub fn loader(config: &Config, program: &Object) -> Result<Box<Object>> {
     let mapping = unsafe { Mapping::from_header(own::base(), &path)? };
     let origin = Origin::of(path.to_bytes());
     let mut loader = Object::new(mapping, path, origin, Role::Loader, None)?;
-    if program.dynamic.soname == loader.dynamic.soname {
+    if program.dynamic.soname == loader.dynamic.soname && config.action == Action::Run {
         return Err(error!(program.path, "is a loader, not a program"));
     }
     loader.names.get_mut().push(b"ld-memtag.so".into());

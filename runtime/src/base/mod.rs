@@ -11,3 +11,4 @@ pub mod context;
 pub mod thread_pointer;
 pub mod lock;
 pub mod thread;
+pub mod resident;

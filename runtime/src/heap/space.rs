@@ -31,6 +31,8 @@ pub struct Space {
     cursor: usize,
     pub slabs: Total,
     pub large: Total,
+    /// The highest that each of those has been.
+    pub most_large: Total,
     oldest_remembered: Option<&'static Span>,
     newest_remembered: Option<&'static Span>,
     remembered_cost: usize,
@@ -69,6 +71,8 @@ pub fn map(mut shape: Shape, alignment: usize) -> Option<&'static Span> {
     point(mapping, span);
     let total = space.total_for(span);
     *total = Total { spans: total.spans + 1, bytes: total.bytes + length };
+    let (now, most) = (&space.large, &space.most_large);
+    space.most_large = Total { spans: now.spans.max(most.spans), bytes: now.bytes.max(most.bytes) };
     Some(span)
 }
 
@@ -90,6 +94,7 @@ impl Space {
         cursor: 0,
         slabs: Total { spans: 0, bytes: 0 },
         large: Total { spans: 0, bytes: 0 },
+        most_large: Total { spans: 0, bytes: 0 },
         oldest_remembered: None,
         newest_remembered: None,
         remembered_cost: 0,

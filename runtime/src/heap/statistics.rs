@@ -11,6 +11,9 @@ pub struct Totals {
     pub large_bytes: usize,
     /// The mappings of freed large blocks that are kept for reuse.
     pub spare_bytes: usize,
+    /// The peaks of large blocks and spares together.
+    pub most_large_blocks: usize,
+    pub most_large_bytes: usize,
 }
 
 /// Adds them up.
@@ -24,5 +27,7 @@ pub fn totals() -> Totals {
         large_blocks: space.large.spans.saturating_sub(spares),
         large_bytes: space.large.bytes.saturating_sub(spare_bytes),
         spare_bytes,
+        most_large_blocks: space.most_large.spans,
+        most_large_bytes: space.most_large.bytes,
     }
 }

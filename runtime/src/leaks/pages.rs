@@ -2,13 +2,10 @@
 
 use crate::base::memory::Memory;
 use crate::base::settings::page_size;
-use crate::base::sys;
+use crate::base::{resident, sys};
 use core::ops::Range;
-use linux_raw_sys::general::{__NR_mincore, __NR_sysinfo};
+use linux_raw_sys::general::__NR_sysinfo;
 use memtag_mte::{Address, Tag};
-
-/// How many pages one system call asks about.
-const BATCH: usize = 1024;
 
 /// Tells pages with contents from others.
 #[derive(Clone, Copy)]
@@ -29,25 +26,18 @@ impl Pages {
 
     /// Visits each page's part of `range`, if it is readable and may have contents. `tag` is a guess at its tag.
     pub fn for_each_used(self, range: Range<Address>, tag: Tag, visit: &mut dyn FnMut(Range<Address>)) {
-        let mut page = range.start.align_down(page_size());
-        while page < range.end {
-            let count = (range.end - page).div_ceil(page_size()).min(BATCH);
-            let mut resident = [1u8; BATCH];
-            if !self.is_swapping {
-                // SAFETY: the kernel writes a byte for each page. If it fails, they count as resident.
-                let _ = unsafe {
-                    sys::syscall(__NR_mincore, [page.get(), count * page_size(), &raw mut resident as usize])
-                };
+        let mut visit_if_readable = |part: Range<Address>| {
+            if sys::is_readable(part.start.with_tag(tag)) || Memory::default().word(part.start.align_down(8)).is_some()
+            {
+                visit(part);
             }
-            for state in &resident[..count] {
-                let part = page.max(range.start)..(page + page_size()).min(range.end);
-                if state & 1 != 0
-                    && (sys::is_readable(part.start.with_tag(tag)) || Memory::default().word(page).is_some())
-                {
-                    visit(part);
-                }
-                page = page + page_size();
-            }
+        };
+        if !self.is_swapping {
+            return resident::for_each(range, &mut visit_if_readable);
+        }
+        for page in (range.start.align_down(page_size()).get()..range.end.get()).step_by(page_size()).map(Address::new)
+        {
+            visit_if_readable(page.max(range.start)..(page + page_size()).min(range.end));
         }
     }
 }

@@ -1,16 +1,11 @@
 //! Removes tags from stacks.
 
 use crate::base::context::{Frame, Stack};
+use crate::base::resident;
 use crate::base::settings::{page_size, settings};
-use crate::base::sys;
-use linux_raw_sys::general::__NR_mincore;
 use memtag_mte::{Address, GRANULE, MPROTECT_MTE, Mte, Pointer, Tag};
-use rustix::io::Errno;
 use rustix::mm::{MprotectFlags, mprotect};
 use rustix_futex_sync::OnceLock;
-
-/// What `mincore` says of a page that is in memory.
-const RESIDENT: u8 = 1;
 
 /// What cleaning needs.
 pub struct Cleaner {
@@ -101,21 +96,6 @@ pub unsafe fn clear(mte: Mte, low: Address, sp: Pointer) {
 /// # Safety
 /// As for that.
 pub unsafe fn clear_resident(mte: Mte, low: Address, sp: Pointer) {
-    let mut states = [0u8; 256];
-    let (page_size, top) = (page_size(), sp.address());
-    for start in (low.align_down(page_size).get()..top.get()).step_by(states.len() * page_size) {
-        let length = (top.get() - start).min(states.len() * page_size);
-        // SAFETY: there is a byte for each page asked about.
-        match unsafe { sys::syscall(__NR_mincore, [start, length, states.as_mut_ptr() as usize]) } {
-            Ok(_) => {}
-            Err(Errno::NOMEM) => continue,
-            Err(_) => states.fill(RESIDENT),
-        }
-        for (page, state) in (start..start + length).step_by(page_size).map(Address::new).zip(states) {
-            if state & RESIDENT != 0 {
-                // SAFETY: passed on from the caller.
-                unsafe { clear(mte, page.max(low), (page + page_size).min(top).with_tag(sp.tag())) };
-            }
-        }
-    }
+    // SAFETY: passed on from the caller.
+    resident::for_each(low..sp.address(), &mut |part| unsafe { clear(mte, part.start, part.end.with_tag(sp.tag())) });
 }

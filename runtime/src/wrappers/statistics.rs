@@ -2,7 +2,7 @@
 
 use crate::base::{libc, sys};
 use crate::heap::{self, Totals};
-use alloc::format;
+use alloc::{format, string::String};
 use core::ffi::{c_int, c_void};
 use rustix::io::Errno;
 
@@ -21,7 +21,7 @@ pub struct Info<T> {
 }
 
 fn info<T: Default>(convert: fn(usize) -> T) -> Info<T> {
-    let Totals { slab_bytes, taken_bytes, large_blocks, large_bytes, spare_bytes } = heap::totals();
+    let Totals { slab_bytes, taken_bytes, large_blocks, large_bytes, spare_bytes, .. } = heap::totals();
     Info {
         slab_bytes: convert(slab_bytes + spare_bytes),
         large_blocks: convert(large_blocks),
@@ -46,9 +46,17 @@ pub extern "C" fn mallinfo() -> Info<c_int> {
 
 #[unsafe(no_mangle)]
 extern "C" fn malloc_stats() {
-    let Info { slab_bytes, large_bytes, taken_bytes, .. } = mallinfo2();
-    let (system, in_use) = (slab_bytes + large_bytes, taken_bytes + large_bytes);
-    let text = format!("Total (incl. mmap):\nsystem bytes     = {system:10}\nin use bytes     = {in_use:10}\n");
+    let Totals { slab_bytes, spare_bytes, taken_bytes, large_bytes, most_large_blocks, most_large_bytes, .. } =
+        heap::totals();
+    let lines = [
+        ("Arena 0:\nsystem bytes    ", slab_bytes + spare_bytes),
+        ("in use bytes    ", taken_bytes),
+        ("Total (incl. mmap):\nsystem bytes    ", slab_bytes + spare_bytes + large_bytes),
+        ("in use bytes    ", taken_bytes + large_bytes),
+        ("max mmap regions", most_large_blocks),
+        ("max mmap bytes  ", most_large_bytes),
+    ];
+    let text: String = lines.iter().map(|(label, value)| format!("{label} = {value:10}\n")).collect();
     // SAFETY: a write to a closed descriptor only fails.
     sys::write_all(unsafe { rustix::stdio::stderr() }, text.as_bytes());
 }

@@ -5,6 +5,7 @@
 // glibc: all
 // modes: sync off
 // oracle: glibc
+// stderr: Arena 0: | in use bytes | max mmap bytes
 #include "heap.h"
 
 extern void *__libc_malloc(size_t), *__libc_memalign(size_t, size_t), __libc_free(void *);
