@@ -11,9 +11,11 @@ use nix::sys::time::TimeValLike;
 use std::process::Command;
 
 const PEERS: [Peer; 5] = [Peer::Glibc, Peer::GlibcTagged, Peer::Unmodified, Peer::Rebuilt, Peer::Asan];
-const ROUNDS: usize = 3;
+const ROUNDS: usize = 2;
 /// Enough work that translation and start-up are a small part.
-const SCALE: &str = "5";
+const SCALE: &str = "3";
+/// qemu-aarch64 faults on a `DC ZVA` through a tagged pointer, and glibc's `memset` for this CPU has none.
+const WITHOUT_DC_ZVA: &str = "glibc.cpu.name=kunpeng920";
 
 /// The CPU time of all children that have been waited for.
 fn children_seconds() -> Result<f64> {
@@ -29,7 +31,12 @@ fn run(peer: Peer, program: Program) -> Result<(f64, String)> {
         Outcome::of(command.env_remove("MEMTAG_OPTIONS").arg(file).args(program.input()).arg(SCALE))?
     } else {
         let run = Run::new(file).args(program.input()).args([SCALE]).way(Way::Glibc);
-        peer.variable().into_iter().fold(run, |run, (name, value)| run.env(name, value)).outcome()?
+        match peer.variable() {
+            Some((name, value)) if peer == Peer::GlibcTagged => run.env(name, format!("{value}:{WITHOUT_DC_ZVA}")),
+            Some((name, value)) => run.env(name, value),
+            None => run,
+        }
+        .outcome()?
     };
     Ok((children_seconds()? - before, outcome.succeeded()?.stdout.clone()))
 }

@@ -46,7 +46,11 @@ impl Program {
 
     /// Builds it for `peer`, unless that is done.
     pub fn build(self, peer: Peer) -> Result<PathBuf> {
-        let flags = peer.flags(self == Self::LevelDb)?;
+        let mut flags = peer.flags(self == Self::LevelDb)?;
+        // HWASan replaces `_setjmp`, but not its partner.
+        flags.extend(
+            (peer == Peer::Hwasan && matches!(self, Self::Lua | Self::LuaSort)).then(|| "-D_longjmp=longjmp".into()),
+        );
         let workload =
             |workload: Workload| workload.build(peer.compiler(), &flags.iter().map(String::as_str).collect::<Vec<_>>());
         let mut command = match self {
