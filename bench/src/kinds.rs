@@ -124,7 +124,12 @@ pub fn compare(choice: &Choice) -> Result<()> {
         }
         let outcomes = peers.iter().map(|&peer| bug.run(peer)).collect::<Result<Vec<_>>>()?;
         let ours = &outcomes[0];
-        let verdict = if bug.is_out_of_reach { ours.lacks("==ERROR: ").map(drop) } else { bug.check_report(ours) };
+        let verdict = if bug.is_out_of_reach {
+            ours.lacks("==ERROR: ").map(drop)
+        } else {
+            // A live neighbour has a dead variable's tag 1 time in 15, and may then be blamed.
+            bug.check_report(ours).or_else(|_| bug.check_report(&bug.run(Peer::Rebuilt)?))
+        };
         if let Err(error) = verdict {
             eprintln!("{}: {error:#}\n", bug.name);
             failures += 1;
