@@ -36,6 +36,9 @@ int main(void) {
     CAUGHT(strcmp(OPEN, "abcde"), RUNS_OFF(5));
     CAUGHT(strcmp(block(13), block_of("abcdefghijklm", 14)), RUNS_OFF(13));
     CAUGHT(strchr(OPEN, '?'), RUNS_OFF(5));
+    // The second call takes the quick way in.
+    CHECK(strcoll(FIVE, "abce") < 0 && strcoll(FIVE, "abcc") > 0);
+    CAUGHT(strcoll(OPEN, "abcde"), RUNS_OFF(5), " in strcoll ");
     CAUGHT(strncmp("abcdef", OPEN, 6), READS(6, 5));
     CAUGHT(strcasecmp(OPEN, "ABCDE"), RUNS_OFF(5));
     CAUGHT(strspn(OPEN, "abcde"), RUNS_OFF(5));

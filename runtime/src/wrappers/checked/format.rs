@@ -5,8 +5,11 @@ use super::peek;
 use memtag_mte::Pointer;
 
 /// The rest of a format, narrow or wide.
+#[derive(Clone, Copy)]
 pub struct Format {
     next: Pointer,
+    /// The character there, with 0 for the end, and 255 for any that is not a byte.
+    character: u8,
     unit: usize,
 }
 
@@ -39,25 +42,31 @@ impl Length {
 
 impl Format {
     pub fn new(call: &Call, text: Pointer) -> Self {
-        Self { next: text, unit: call.unit }
+        Self::at(text, call.unit)
     }
 
-    /// The next character, with 0 for the end, and 255 for any that is not a byte.
+    fn at(next: Pointer, unit: usize) -> Self {
+        let character = if unit == 1 { peek::byte(next) } else { peek::int(next) };
+        Self { next, character: character.unwrap_or(0).try_into().unwrap_or(u8::MAX), unit }
+    }
+
+    /// The next character.
     pub fn peek(&self) -> u8 {
-        let character = if self.unit == 1 { peek::byte(self.next) } else { peek::int(self.next) };
-        character.unwrap_or(0).try_into().unwrap_or(u8::MAX)
+        self.character
     }
 
     /// Takes the next character, unless the format has ended.
+    #[inline(never)]
     pub fn take(&mut self) -> Option<u8> {
-        let character = Some(self.peek()).filter(|&character| character != 0)?;
-        self.next = self.next + self.unit;
+        let character = Some(self.character).filter(|&character| character != 0)?;
+        *self = Self::at(self.next + self.unit, self.unit);
         Some(character)
     }
 
     /// Takes the next character if it is one of these.
-    pub fn skip(&mut self, wanted: &[u8]) -> bool {
-        wanted.contains(&self.peek()) && self.take().is_some()
+    #[inline(always)]
+    pub fn skip<const N: usize>(&mut self, wanted: &[u8; N]) -> bool {
+        wanted.iter().fold(false, |is_one, &one| is_one | (one == self.character)) && self.take().is_some()
     }
 
     /// Goes past the next `wanted`, if there is one.
@@ -76,10 +85,10 @@ impl Format {
 
     /// The index of the argument that a `2$` names.
     pub fn position(&mut self) -> Option<usize> {
-        let start = self.next;
+        let start = *self;
         match self.number() {
             Some(number) if self.skip(b"$") => return number.checked_sub(1),
-            _ => self.next = start,
+            _ => *self = start,
         }
         None
     }

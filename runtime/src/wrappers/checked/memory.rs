@@ -22,7 +22,8 @@ wrappers! { call:
     [compare_within] strncmp (one, other, limit) => call.compares(one, other, limit, as_it_is);
     strcasecmp strcasecmp_l (one, other) => call.compares(one, other, ANY, lower_case);
     strncasecmp strncasecmp_l (one, other, limit) => call.compares(one, other, limit, lower_case);
-    strcoll strcoll_l strverscmp (one, other) => call.compares(one, other, ANY, as_it_is);
+    [collate] strcoll (one, other) => call.compares(one, other, ANY, as_it_is);
+    strcoll_l strverscmp (one, other) => call.compares(one, other, ANY, as_it_is);
     strdup __strdup strrchr rindex (text) => call.reads_string(text);
     [length_within] strnlen (text, limit) => call.reads_within(text, limit);
     strndup __strndup (text, limit) => call.reads_within(text, limit);

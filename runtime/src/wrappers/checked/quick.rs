@@ -134,6 +134,30 @@ pub unsafe extern "C" fn compare() {
     core::arch::naked_asm!("mov x2, #-1", "b {}", sym compare_within)
 }
 
+/// For `strcoll`, which reads at least as far as `strcmp`. That checks, and libc's function then gives the order.
+#[unsafe(naked)]
+pub unsafe extern "C" fn collate() {
+    core::arch::naked_asm!(
+        ".cfi_startproc",
+        "cbz x16, 9f",
+        "stp x29, x30, [sp, #-48]!",
+        ".cfi_def_cfa_offset 48; .cfi_offset x29, -48; .cfi_offset x30, -40",
+        "mov x29, sp",
+        "stp x0, x1, [sp, #16]",
+        "str x16, [sp, #32]",
+        "bl {compare}",
+        "ldp x0, x1, [sp, #16]",
+        "ldr x16, [sp, #32]",
+        "ldp x29, x30, [sp], #48",
+        ".cfi_def_cfa_offset 0; .cfi_restore x29; .cfi_restore x30",
+        "br x16",
+        "9: b {enter}",
+        ".cfi_endproc",
+        compare = sym compare,
+        enter = sym enter,
+    )
+}
+
 /// Compares the bytes at offset x9. They are "equal" if there is more before offset x13, and the string has not ended.
 macro_rules! compare_bytes {
     () => {
