@@ -119,7 +119,10 @@ pub fn capture() -> u32 {
 /// [`capture`], for a caller that has suspended tag checks.
 #[inline(always)]
 pub fn capture_unchecked() -> u32 {
-    capture_from(records::of_caller())
+    let id = capture_from(records::of_caller());
+    // SAFETY: it does nothing, but keeps that from being a tail call, which would first give up the record.
+    unsafe { core::arch::asm!("", options(nomem, nostack, preserves_flags)) };
+    id
 }
 
 /// All its calls are its last act, so it needs no frame.
