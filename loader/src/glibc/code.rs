@@ -5,6 +5,8 @@
 
 use alloc::vec::Vec;
 
+const FIRST_CALLEE_SAVED: u64 = 19;
+
 /// What is known about a register.
 #[derive(Clone, Copy)]
 enum Value {
@@ -47,6 +49,12 @@ impl Word {
     }
 }
 
+/// Where the first `BL` in `code` leads. `code` starts at link-time address `start`.
+pub fn first_callee(code: &[u32], start: u64) -> Option<u64> {
+    let index = code.iter().position(|&word| Word(word).is(0xfc00_0000, 0x9400_0000))?;
+    Some((start + 4 * index as u64).wrapping_add(Word(code[index]).signed(0, 26) << 2))
+}
+
 /// The uses in `code`, which starts at link-time address `start`.
 pub fn uses(code: &[u32], start: u64) -> Vec<Use> {
     let mut registers = [Value::Unknown; 32];
@@ -73,6 +81,8 @@ pub fn uses(code: &[u32], start: u64) -> Vec<Use> {
             _ if word.is(0x3fc0_0000, 0x3940_0000) => load(word.bits(10, 12) << word.bits(30, 2)),
             // LDUR, with a signed one
             _ if word.is(0x3fe0_0c00, 0x3840_0000) => load(word.signed(12, 9)),
+            // An epilogue's LDP from the stack. The code that follows it is reached with the registers as they were.
+            _ if word.is(0xffc0_03e0, 0xa940_03e0) && word.bits(0, 5) >= FIRST_CALLEE_SAVED => continue,
             // LDP of two 64-bit registers
             _ if word.is(0xffc0_0000, 0xa940_0000) => {
                 let first = word.signed(15, 7) << 3;

@@ -34,6 +34,14 @@ pub fn uses(libc: &Object, function: &'static str) -> Checked<Vec<Use>> {
     symbol(libc, function).map(|(code, start)| code::uses(code, start))
 }
 
+/// The uses of a helper that lies just before `function`, which calls it first. At `-Os` it is not inlined.
+pub fn uses_of_helper(libc: &Object, function: &'static str) -> Checked<Vec<Use>> {
+    const LONGEST: u64 = 256;
+    let (caller, end) = symbol(libc, function)?;
+    let start = code::first_callee(caller, end).filter(|&start| end.wrapping_sub(start) <= LONGEST).ok_or(function)?;
+    Ok(code::uses(libc.mapping.array(Vaddr(start), end - start).ok_or(function)?, start))
+}
+
 /// Whether a field at `offset` of any structure is used.
 pub fn is_used(uses: &[Use], offset: usize) -> bool {
     uses.iter().any(|used| used.offset == offset)

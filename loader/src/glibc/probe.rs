@@ -6,7 +6,7 @@
 //! so those go by the version, and one that has not been studied gets a warning.
 
 use super::code::Use;
-use super::evidence::{Checked, check, described, describes, fields, got_slot, is_used, symbol, uses};
+use super::evidence::{Checked, check, described, describes, fields, got_slot, is_used, symbol, uses, uses_of_helper};
 use super::layout::{LOCK, Layout};
 use super::offsets::link_map::tail;
 use super::offsets::{global, link_map, read_only, thread};
@@ -46,7 +46,10 @@ pub fn layout_of(libc: &Object) -> Result<(Layout, Option<Error>)> {
 
 fn read(libc: &Object, version: Version) -> Checked<Layout> {
     let (global_slot, read_only_slot) = (got_slot(libc, "_rtld_global")?, got_slot(libc, "_rtld_global_ro")?);
-    let used_by = |function, fixed: &[usize]| moving_fields(function, &uses(libc, function)?, read_only_slot, fixed);
+    let used_by = |function, fixed: &[usize]| {
+        let among = |uses: &[Use]| moving_fields(function, uses, read_only_slot, fixed);
+        among(&uses(libc, function)?).or_else(|_| among(&uses_of_helper(libc, function)?))
+    };
     let iteration = uses(libc, "dl_iterate_phdr")?;
     let (namespace_count, load_count) = counts(&fields(&iteration, global_slot)).ok_or("dl_iterate_phdr")?;
     let clock_gettime = *used_by("clock_gettime", &[])?.start();
