@@ -1,6 +1,7 @@
 //! `memtag-cc` as a drop-in compiler. The programs in `programs/compiler/` cover false alarms.
 
 mod exact;
+mod paths;
 
 use anyhow::{Context, Result, ensure};
 use memtag_qemu::newest_on_path;
@@ -31,7 +32,7 @@ pub fn trials() -> Vec<Trial> {
         an_interruption_cleans_up,
         the_sysroot_has_a_default,
     ];
-    exact::trials().into_iter().chain(own).collect()
+    exact::trials().into_iter().chain(paths::trials()).chain(own).collect()
 }
 
 /// A folder with a program in two sources. It overflows a global if it is given an argument.

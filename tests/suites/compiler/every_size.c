@@ -60,7 +60,10 @@ NOINLINE static int faults(const struct access *access, char *at) {
 }
 
 NOINLINE static void try_object(const char *kind, const void *start, long size, int is_writable) {
-    char *object = opaque(start);
+    char *object = opaque(start), last_granule[16];
+    // Without its padding, a pointer reaches the whole granule.
+    char *last = (char *)((uintptr_t)(object + size - 1) << 4 >> 4 & -16);
+    memcpy(last_granule, last, 16);
     for (const struct access *access = accesses; access < accesses + sizeof accesses / sizeof *accesses; access++) {
         if (access->is_write && !is_writable) continue;
         long inside = (size - access->width) & -access->alignment, beyond = inside + access->alignment;
@@ -69,10 +72,12 @@ NOINLINE static void try_object(const char *kind, const void *start, long size, 
         char *watched = object + (beyond < size ? beyond : size - 1);
         if (is_writable) *watched = 0;
         if (!faults(access, object + beyond)) wrong = "passes beyond";
-        // Further out, the probe may meet a missing page, or the same tag by chance. Then the access faults on its way.
+        // Further out, the probe may meet a missing page, or the same tag by chance. Then the access faults on its way,
+        // perhaps after it has written to the padding, which `free` would report.
         int ends_in_next_granule = beyond + access->width <= size + 16;
         if (ends_in_next_granule && last_code != SEGV_MTESERR) wrong = "raises no tag fault beyond";
         if (is_writable && ends_in_next_granule && peek(watched, 0)) wrong = "has an effect beyond";
+        if (is_writable && !ends_in_next_granule) memcpy(last, last_granule, 16);
         if (wrong) fprintf(stderr, "%s %s a %s of %ld bytes\n", access->name, wrong, kind, size), exit(1);
     }
     CHECK(faults(accesses, object - 1) && last_code == SEGV_MTESERR);

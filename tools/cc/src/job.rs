@@ -8,12 +8,11 @@ use std::path::PathBuf;
 use std::process::{Child, Command, Output, Stdio};
 
 /// Ahead of the user's flags, which therefore win. Reports and `longjmp` walk frame pointers.
-const DEFAULTS: [&str; 6] = [
+const DEFAULTS: [&str; 5] = [
     "--target=aarch64-linux-gnu",
     "--start-no-unused-arguments",
     "-fuse-ld=lld",
     "-fno-omit-frame-pointer",
-    "-mno-omit-leaf-frame-pointer",
     "--end-no-unused-arguments",
 ];
 

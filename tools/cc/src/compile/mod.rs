@@ -95,6 +95,8 @@ fn run_in_steps(mut job: Job, action: &str, build: &Build) -> Result<bool> {
         last.set("-triple", ANDROID);
     }
     last.remove("-discard-value-names", 0);
+    // The sanitizers' attributes would keep a function's prologue ahead of its early returns.
+    last.prepend(["-mllvm", "-enable-shrink-wrap"]);
     last.append(["-disable-llvm-passes", "-Wno-override-module", "-Wno-unknown-warning-option"]);
     last.run(build)
 }

@@ -17,32 +17,44 @@ enum Use {
     Harmless,
     /// An access that stays inside the object.
     Inside,
+    /// It is an argument of a function that keeps no copy of it.
+    Lends,
     /// These values now hold it too.
     Passes(Vec<Value>, Form),
     Escapes,
 }
 
-/// All the accesses to `object`, if each is known to stay inside it.
+/// What is done with an object whose address does not escape.
+#[derive(Default)]
+pub struct Uses {
+    /// Each of these stays inside it.
+    pub accesses: Vec<Value>,
+    /// The calls that may do anything with it, but only until they return.
+    pub loans: Vec<Value>,
+}
+
+/// All the uses of `object`, unless its address escapes.
 ///
 /// An address that only ever becomes a number does not escape. Programs compare such numbers with a stack's bounds
 /// and with each other, which a tag would upset.
-pub fn known_accesses(module: Module, object: Value) -> Option<Vec<Value>> {
+pub fn known_uses(module: Module, object: Value) -> Option<Uses> {
     let mut pending = vec![(object, Form::Pointer)];
-    let (mut seen, mut accesses) = (HashSet::new(), Vec::new());
+    let (mut seen, mut uses) = (HashSet::new(), Uses::default());
     while let Some((value, form)) = pending.pop() {
         for user in value.users() {
             let use_of = if form == Form::Pointer { use_of_pointer } else { use_of_number };
             match use_of(module, value, user) {
                 Use::Harmless => {}
-                Use::Inside => accesses.push(user),
+                Use::Inside => uses.accesses.push(user),
+                Use::Lends if place::base_and_offset(module, value).0 == object => uses.loans.push(user),
                 Use::Passes(values, form) => {
                     pending.extend(values.into_iter().map(|value| (value, form)).filter(|&next| seen.insert(next)));
                 }
-                Use::Escapes => return None,
+                Use::Lends | Use::Escapes => return None,
             }
         }
     }
-    Some(accesses)
+    Some(uses)
 }
 
 fn use_of_pointer(module: Module, pointer: Value, user: Value) -> Use {
@@ -60,9 +72,21 @@ fn use_of_pointer(module: Module, pointer: Value, user: Value) -> Use {
                 access.pointer == pointer && place::is_inside(module, pointer, width)
             });
             let is_only_accessed = inside.count() == user.operands().filter(|&operand| operand == pointer).count();
-            if is_only_accessed { Use::Inside } else { Use::Escapes }
+            if is_only_accessed {
+                Use::Inside
+            } else if only_borrows(user, pointer) {
+                Use::Lends
+            } else {
+                Use::Escapes
+            }
         }
     }
+}
+
+/// Whether `user` is a call that keeps no copy of `pointer`, and that either returns or leaves the function.
+fn only_borrows(user: Value, pointer: Value) -> bool {
+    let is_plain_call = user.is(Opcode::CALL) && user.callee().is_some_and(Value::is_function) && !user.calls("llvm.");
+    is_plain_call && (0..).zip(user.operands()).all(|(at, operand)| operand != pointer || user.forgets_argument(at))
 }
 
 /// The calling convention passes a small struct, such as a `std::span`, in integers. Those are pointers in disguise.

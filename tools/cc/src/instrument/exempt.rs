@@ -22,7 +22,7 @@ pub fn mark(module: Module, names: &HashSet<String>) {
             function.add("sanitize_address", 0);
             continue;
         }
-        function.add_text_attribute(ATTRIBUTE);
+        function.set_text_attribute(ATTRIBUTE, "");
         function.remove("sanitize_memtag");
         // Inlined, its accesses would be its caller's.
         function.remove("alwaysinline");

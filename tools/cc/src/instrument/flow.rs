@@ -1,13 +1,19 @@
 //! A function's control flow: what must come before an instruction, and what may come after it.
 
-use crate::llvm::{Block, Value};
+use crate::llvm::{Block, Opcode, Value};
 use std::collections::{HashMap, HashSet};
+use std::ops::RangeInclusive;
 
 /// The blocks that can run. They are numbered in reverse postorder, so a block comes after all that dominate it.
 pub struct Flow {
     pub blocks: Vec<Block>,
+    pub successors: Vec<Vec<usize>>,
+    pub predecessors: Vec<Vec<usize>>,
     /// For each block, the nearest one that is on every path to it.
     dominators: Vec<usize>,
+    numbers: HashMap<Block, usize>,
+    /// From the head to the tail of each loop. Such a range may hold some blocks that are outside the loop too.
+    loops: Vec<RangeInclusive<usize>>,
 }
 
 impl Flow {
@@ -23,14 +29,41 @@ impl Flow {
         let mut has_changed = true;
         while std::mem::take(&mut has_changed) {
             for &(from, to) in &edges {
-                let (mut old, mut new) = (if dominators[to] == usize::MAX { from } else { dominators[to] }, from);
-                while old != new {
-                    (old, new) = (old.min(new), dominators[old.max(new)]);
-                }
+                let old = if dominators[to] == usize::MAX { from } else { dominators[to] };
+                let new = common_ancestor(&dominators, old, from);
                 has_changed |= std::mem::replace(&mut dominators[to], new) != new;
             }
         }
-        Self { blocks, dominators }
+        let loops = edges.iter().filter(|(from, to)| to <= from).map(|&(from, to)| to..=from).collect();
+        let [mut successors, mut predecessors] = [(); 2].map(|()| vec![Vec::new(); blocks.len()]);
+        for (from, to) in edges {
+            successors[from].push(to);
+            predecessors[to].push(from);
+        }
+        Self { blocks, successors, predecessors, dominators, numbers, loops }
+    }
+
+    /// The nearest other block on every path to `block`.
+    pub fn dominator(&self, block: usize) -> Option<usize> {
+        (block != 0).then(|| self.dominators[block])
+    }
+
+    /// The last block whose start is on every path to all of `instructions`.
+    pub fn before_all(&self, instructions: impl IntoIterator<Item = Value>) -> usize {
+        let blocks = instructions.into_iter().filter_map(|instruction| {
+            let block = *self.numbers.get(&instruction.block())?;
+            // A phi reads its operands before its block is entered.
+            Some(if instruction.is(Opcode::PHI) { self.dominators[block] } else { block })
+        });
+        blocks.reduce(|one, other| common_ancestor(&self.dominators, one, other)).unwrap_or(0)
+    }
+
+    /// The last block on every path to `block` that runs at most once in a call. It may be `block` itself.
+    pub fn outside_loops(&self, mut block: usize) -> usize {
+        while self.loops.iter().any(|blocks| blocks.contains(&block)) {
+            block = self.dominators[block];
+        }
+        block
     }
 
     /// Whether every path to the block `later` passes through `earlier`, or they are the same.
@@ -40,6 +73,13 @@ impl Flow {
         }
         later == earlier
     }
+}
+
+fn common_ancestor(dominators: &[usize], mut one: usize, mut other: usize) -> usize {
+    while one != other {
+        (one, other) = (one.min(other), dominators[one.max(other)]);
+    }
+    one
 }
 
 fn reverse_postorder(function: Value) -> Vec<Block> {

@@ -61,7 +61,8 @@ fn has_suitable_size(module: Module, global: Value) -> bool {
 fn constant_needs_tag(module: Module, constant: Value) -> bool {
     // Virtual tables and type information are the C++ runtime's, which points to their ends and packs their addresses.
     let is_for_runtime = constant.name().starts_with("_ZT");
-    !is_for_runtime && (!constant.linkage().is_local() || escape::known_accesses(module, constant).is_none())
+    let is_safe = || escape::known_uses(module, constant).is_some_and(|uses| uses.loans.is_empty());
+    !(is_for_runtime || (constant.linkage().is_local() && is_safe()))
 }
 
 /// Whether an address gets a second name, goes to the assembler as a symbol, or is stored as a distance.

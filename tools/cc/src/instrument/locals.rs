@@ -5,20 +5,34 @@ use super::{escape, place};
 use crate::llvm::{Module, Opcode, Value};
 use std::collections::HashSet;
 
+/// A larger local is tagged once for its scope, however it is used.
+const LARGEST_LENT: i64 = 64;
+
 /// A tagged local of constant size, in the fixed part of its frame.
 pub struct Variable {
     pub alloca: Value,
     pub size: i64,
-    /// Where its scope starts. If nowhere, it is tagged for the whole call.
+    pub tagged: Period,
+}
+
+/// When a local bears its tag.
+pub enum Period {
+    Scope(Scope),
+    /// During these calls, since nothing else can make a bad access to it. Often they are on a rare path.
+    Loans(Vec<Value>),
+}
+
+/// Where a local gains and loses its tag.
+#[derive(Default)]
+pub struct Scope {
+    /// Where it starts. If nowhere, the local is tagged for the whole call.
     pub starts: Vec<Value>,
-    /// Where its scope ends and the function goes on.
+    /// Where it ends and the function goes on.
     pub ends: Vec<Value>,
-    /// Where its scope ends and the function only returns.
+    /// Where it ends and the function only returns, and the exits at which it may not have ended.
     pub last_ends: Vec<Value>,
-    /// The exits at which it may be in scope.
-    pub exits_in_scope: Vec<Value>,
-    /// The other exits at which it may bear the mark of an ended scope.
-    pub exits_after_scope: Vec<Value>,
+    /// The other exits at which the local may bear the mark of an ended scope.
+    pub exits_after: Vec<Value>,
 }
 
 /// The tagged locals of one function.
@@ -40,8 +54,6 @@ impl Locals {
             return Self::default();
         }
         function.remove("sanitize_memtag");
-        // All that this does now is to place locals by the frame pointer in debug information, as the symbolizer needs.
-        function.add("sanitize_hwaddress", 0);
         if !function.text_attribute("target-features").is_some_and(|features| features.contains("+mte")) {
             return Self::default();
         }
@@ -73,35 +85,31 @@ impl Locals {
 }
 
 impl Variable {
-    /// `None` if no access to it can be a bad one. With no `order`, its scope is the whole call.
+    /// `None` if no access to it can be a bad one. With no `order`, it is tagged for the whole call.
     fn plan(module: Module, alloca: Value, size: i64, order: Option<&Order>, exits: &[Value]) -> Option<Self> {
         let markers = |name| alloca.users().into_iter().filter(|user| user.calls(name)).collect::<Vec<_>>();
         let (starts, all_ends) = (markers("llvm.lifetime.start"), markers("llvm.lifetime.end"));
+        let may_lend = order.is_some() && size <= LARGEST_LENT;
         let order = order.filter(|_| !starts.is_empty());
-        if let Some(accesses) = escape::known_accesses(module, alloca) {
-            let is_late = |order: &Order| !order.reached(&all_ends, &starts, &accesses).is_empty();
-            if !order.is_some_and(is_late) {
-                return None;
-            }
-        }
-        let Some(order) = order else {
-            let [starts, ends, last_ends, exits_after_scope] = Default::default();
-            return Some(Self {
-                alloca,
-                size,
-                starts,
-                ends,
-                last_ends,
-                exits_in_scope: exits.into(),
-                exits_after_scope,
-            });
+        let is_late = |uses: &[Value]| order.is_some_and(|order| !order.reached(&all_ends, &starts, uses).is_empty());
+        let uses = escape::known_uses(module, alloca).filter(|uses| !is_late(&uses.accesses) && !is_late(&uses.loans));
+        let tagged = match (uses, order) {
+            (Some(uses), _) if uses.loans.is_empty() => return None,
+            (Some(uses), _) if may_lend => Period::Loans(uses.loans),
+            (_, Some(order)) => Period::Scope(Scope::between(starts, &all_ends, order, exits)),
+            (_, None) => Period::Scope(Scope { last_ends: exits.into(), ..Scope::default() }),
         };
-        let (last_ends, ends): (Vec<_>, Vec<_>) = all_ends.iter().partition(|&&end| only_returns_after(end));
-        let (in_scope, after_scope) = (order.reached(&starts, &all_ends, exits), order.reached(&ends, &starts, exits));
-        let exits_in_scope = exits.iter().copied().filter(|exit| in_scope.contains(exit)).collect();
+        Some(Self { alloca, size, tagged })
+    }
+}
+
+impl Scope {
+    fn between(starts: Vec<Value>, all_ends: &[Value], order: &Order, exits: &[Value]) -> Self {
+        let (mut last_ends, ends): (Vec<_>, Vec<_>) = all_ends.iter().partition(|&&end| only_returns_after(end));
+        let (in_scope, after_scope) = (order.reached(&starts, all_ends, exits), order.reached(&ends, &starts, exits));
+        last_ends.extend(exits.iter().filter(|exit| in_scope.contains(exit)));
         let is_only_after = |exit: &Value| after_scope.contains(exit) && !in_scope.contains(exit);
-        let exits_after_scope = exits.iter().copied().filter(is_only_after).collect();
-        Some(Self { alloca, size, starts, ends, last_ends, exits_in_scope, exits_after_scope })
+        Self { exits_after: exits.iter().copied().filter(is_only_after).collect(), starts, ends, last_ends }
     }
 }
 

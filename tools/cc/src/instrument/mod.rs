@@ -7,6 +7,7 @@ mod access;
 mod escape;
 mod flow;
 mod place;
+mod plan;
 
 // Changes.
 mod copies;
@@ -45,10 +46,18 @@ pub fn run(module: Module, tagging: Tagging, data_sections: bool) -> Result<()> 
 }
 
 fn protect(module: Module, function: Value, tagging: Tagging) {
-    let locals = if tagging.stack { Locals::choose(module, function) } else { Locals::default() };
     if tagging.exact {
         copies::call_library(module, function);
-        probes::insert(module, &Flow::of(function), &locals);
     }
-    frame::tag_locals(module, function, &locals, tagging.exact);
+    let flow = Flow::of(function);
+    let locals = if tagging.stack { Locals::choose(module, function) } else { Locals::default() };
+    // Without its frame pointer a function would lack its variables in a report, or without unwind tables its caller.
+    let may_omit_it = function.text_attribute("frame-pointer").is_some_and(|where_| where_.starts_with("non-leaf"));
+    if may_omit_it && !(locals.is_empty() && function.has("uwtable")) {
+        function.set_text_attribute("frame-pointer", "all");
+    }
+    if tagging.exact {
+        probes::insert(module, plan::of(module, &flow, &locals));
+    }
+    frame::tag_locals(module, function, &flow, &locals, tagging.exact);
 }

@@ -3,84 +3,25 @@
 //! A pointer's top four bits hold its object's padding. The access, moved on by that many bytes, reaches the next
 //! granule exactly if it is an overflow. The runtime decodes these instructions to report the true access.
 
-use super::access::{self, Access, Extent};
-use super::flow::Flow;
-use super::locals::Locals;
-use super::place::{self, Indexed};
+use super::access::{Access, Extent};
+use super::place::Indexed;
+use super::plan::{Planned, Probe};
 use super::tags::PADDING_SHIFT;
 use crate::llvm::{Builder, Module, Opcode, Type, Value};
-use std::collections::HashMap;
 
-/// A probe of `width` bytes at `offset` from `base`, on behalf of `access`.
-#[derive(Clone, Copy)]
-struct Probe {
-    access: Access,
-    base: Value,
-    offset: i64,
-    width: i64,
-}
-
-/// A probe, and the instruction that it goes before.
-struct Planned {
-    probe: Probe,
-    before: Value,
-    block: usize,
-    /// Counts the stretches of code in which, once one instruction runs, all the later ones do.
-    stretch: usize,
-}
-
-/// Probes each access that may pass the end of a tagged object, unless another probe answers for it.
-pub fn insert(module: Module, flow: &Flow, locals: &Locals) {
-    let mut plans: Vec<Planned> = Vec::new();
-    let mut plans_by_base: HashMap<Value, Vec<usize>> = HashMap::new();
-    let mut stretch = 0;
-    for (block, instructions) in flow.blocks.iter().map(|block| block.instructions()).enumerate() {
-        stretch += 1;
-        for instruction in instructions {
-            let accesses = access::of(module, instruction);
-            // What a call or a volatile access does may be seen before a later access is reached, or in its place.
-            let is_call = instruction.callee().is_some() && !instruction.calls("llvm.");
-            let ends_stretch = is_call || accesses.iter().any(|access| access.is_volatile);
-            for access in accesses.into_iter().filter(|access| may_overflow(module, access, locals)) {
-                let Extent::Bytes(width) = access.extent else {
-                    probe_last_lane(&Builder::before(module, instruction), access);
-                    continue;
-                };
-                let (base, offset) = place::base_and_offset(module, access.pointer);
-                let probe = Probe { access, base, offset, width };
-                let others = plans_by_base.entry(base).or_default();
-                // An object's end never moves, so a probe holds for all the code that it dominates.
-                let answers = |plan: &Planned| plan.probe.end() >= probe.end() && flow.dominates(plan.block, block);
-                if others.iter().rev().take(32).any(|&other| answers(&plans[other])) {
-                    continue;
-                }
-                match others.last() {
-                    Some(&last) if plans[last].stretch == stretch && !access.is_volatile => plans[last].probe = probe,
-                    _ => {
-                        others.push(plans.len());
-                        plans.push(Planned { probe, before: instruction, block, stretch });
-                    }
-                }
+/// Adds the probes of a function's plan.
+pub fn insert(module: Module, plan: Vec<Planned>) {
+    for planned in plan {
+        match planned {
+            Planned::Vector(access) => probe_last_lane(&Builder::before(module, access.instruction), access),
+            Planned::Bytes { probe, before } => {
+                let builder = Builder::before(module, before).with_line_of(probe.access.instruction);
+                // A second read of a device's register would have effects. Such memory has no padding.
+                let padding = || builder.binary(Opcode::LSHR, builder.word(probe.base), Value::word(PADDING_SHIFT));
+                probe.emit(&builder, probe.access.is_volatile.then(padding));
             }
-            stretch += usize::from(ends_stretch);
         }
     }
-    for Planned { probe, before, .. } in plans {
-        let builder = Builder::before(module, before).with_line_of(probe.access.instruction);
-        // A second read of a device's register would have effects. Such memory has no padding.
-        let padding = || builder.binary(Opcode::LSHR, builder.word(probe.base), Value::word(PADDING_SHIFT));
-        probe.emit(&builder, probe.access.is_volatile.then(padding));
-    }
-}
-
-fn may_overflow(module: Module, access: &Access, locals: &Locals) -> bool {
-    let root = place::root(access.pointer);
-    // An untagged local has SP's top byte, whose padding is that of the whole stack.
-    let has_no_padding = (root.is(Opcode::ALLOCA) && !locals.is_tagged(root))
-        || root.calls("llvm.threadlocal.address")
-        || (root.is_function() && root == access.pointer);
-    let is_inside = matches!(access.extent, Extent::Bytes(width) if place::is_inside(module, access.pointer, width));
-    !has_no_padding && !is_inside
 }
 
 /// Probes the last lane that a vector access touches.
@@ -107,10 +48,6 @@ fn probe_last_lane(builder: &Builder, access: Access) {
 }
 
 impl Probe {
-    fn end(&self) -> i64 {
-        self.offset.saturating_add(self.width)
-    }
-
     /// Adds the probe. It is skipped if `condition` is 0.
     fn emit(self, builder: &Builder, condition: Option<Value>) {
         let scratch = if self.access.is_write { "x17" } else { "x16" };

@@ -3,6 +3,7 @@
 //! The stores are inline assembly. A link-time optimiser would take LLVM's `settag` for a store of data, and drop it.
 
 use crate::llvm::{Builder, Opcode, Type, Value};
+use std::ops::Range;
 
 /// The bytes that one tag covers.
 pub const GRANULE: i64 = 16;
@@ -10,11 +11,13 @@ const TAG_SHIFT: i64 = 56;
 /// Where a pointer holds its object's padding.
 pub const PADDING_SHIFT: i64 = 60;
 /// How many locals of a frame can have tags that differ from each other and from SP's.
-pub const DISTINCT_TAGS: usize = 14;
+const DISTINCT_TAGS: usize = 14;
 /// How many tags on from a variable's own is the one that marks its scope as ended.
 const ENDED: u32 = 7;
 /// Anything larger is tagged by a loop.
 const LARGEST_UNROLLED: i64 = 320;
+/// The bytes that one round of that loop tags.
+const ROUND: i64 = 256;
 
 /// The bytes from the end of an object to the end of its last granule.
 pub fn padding(size: i64) -> i64 {
@@ -39,49 +42,74 @@ impl Owner {
     }
 }
 
-/// The tags that a random choice must avoid, if neither it nor the `count - 1` after it are to be SP's.
+/// The address of `slot`, as a number, with a random tag. Neither that nor the `count - 1` tags after it are SP's, which
+/// has one on a stack that comes from `malloc`. This also marks the function's unwind information with `G`.
 ///
-/// SP has a tag on a stack that comes from `malloc`. This also marks the function's unwind information with `G`.
-pub fn excluded(builder: &Builder, count: usize) -> Value {
-    let mut text = String::from(".cfi_mte_tagged_frame\ngmi $0, sp, xzr");
+/// If pointers are to be `padded`, the top four bits are set. But under another loader `IRG` gives no tag and the kernel
+/// refuses any padding, so there they stay clear.
+pub fn choose(builder: &Builder, slot: Value, count: usize, padded: bool) -> Value {
+    let mut text = String::from(".cfi_mte_tagged_frame\ngmi $0, sp, xzr\n");
     if count > 1 {
-        // Tags go round from 15 to 1, so a second copy of the bit goes 15 above the first.
-        text += "\nand $0, $0, #0xfffe\norr $0, $0, $0, lsl #15";
+        // Tags go round from 15 to 1, so they never reach 0, and a second copy of SP's bit goes 15 above the first.
+        text += "tbnz $0, #0, 1f\norr $0, $0, $0, lsl #15\n";
     }
-    let mut covered = 1;
+    let (mut covered, count) = (1, count.min(DISTINCT_TAGS));
     while covered < count {
         let shift = covered.min(count - covered);
-        text += &format!("\norr $0, $0, $0, lsr #{shift}");
+        text += &format!("orr $0, $0, $0, lsr #{shift}\n");
         covered += shift;
     }
-    builder.assembly(Type::integer(64), &text, "=r", &[])
+    text += "1: irg $0, $1, $0\n";
+    if padded {
+        text += &format!("tst $0, #15 << {TAG_SHIFT}\nb.eq 2f\norr $0, $0, #15 << {PADDING_SHIFT}\n2:");
+    }
+    builder.assembly(Type::integer(64), &text, "=&r,r,~{cc}", &[slot])
 }
 
-/// All ones if `IRG` gave `pointer` a tag, and else 0, as under another loader. There the kernel refuses any padding.
-pub fn padding_mask(builder: &Builder, pointer: Value) -> Value {
-    builder.assembly(Type::integer(64), &format!("tst $1, #15 << {TAG_SHIFT}\ncsetm $0, ne"), "=r,r,~{cc}", &[pointer])
+/// The address of another `slot`, with the top byte that was `chosen` and a tag that is `steps` further on.
+pub fn derive(builder: &Builder, chosen: Value, steps: usize, slot: Value) -> Value {
+    let text = format!("addg $0, $1, #0, #{}\nbfxil $0, $2, #0, #{TAG_SHIFT}", steps % DISTINCT_TAGS);
+    builder.assembly(Type::integer(64), &text, "=&r,r,r", &[chosen, slot])
 }
 
-/// `pointer` with `padding` in place of SP's. Going through a number hides the new bits from alias analysis.
-pub fn with_padding(builder: &Builder, pointer: Value, padding: Value) -> Value {
-    let bare = builder.binary(Opcode::AND, builder.word(pointer), Value::word((1 << PADDING_SHIFT) - 1));
-    builder.pointer(builder.binary(Opcode::OR, bare, builder.binary(Opcode::SHL, padding, Value::word(PADDING_SHIFT))))
+/// The pointer for such a `number`. Coming from a number hides its top byte from alias analysis.
+pub fn with_padding(builder: &Builder, number: Value, padding: Value) -> Value {
+    let top = builder.binary(Opcode::SHL, padding, Value::word(PADDING_SHIFT));
+    let mask = builder.binary(Opcode::OR, top, Value::word((1 << PADDING_SHIFT) - 1));
+    builder.pointer(builder.binary(Opcode::AND, number, mask))
 }
 
 /// Tags the granules between two constant offsets from `pointer`.
-pub fn store(builder: &Builder, owner: Owner, pointer: Value, bytes: std::ops::Range<i64>) {
-    if bytes.end > LARGEST_UNROLLED {
-        let [start, end] = [bytes.start, bytes.end].map(|offset| builder.offset(pointer, Value::word(offset)));
-        return store_between(builder, owner, start, end);
+pub fn store(builder: &Builder, owner: Owner, pointer: Value, bytes: Range<i64>) {
+    if bytes.is_empty() {
+        return;
     }
+    if bytes.end <= LARGEST_UNROLLED {
+        builder.assembly(Type::void(), &stores(owner, "$0", bytes), "r,~{memory}", &[pointer]);
+        return;
+    }
+    let (size, tag) = (bytes.end - bytes.start, owner.register());
+    let [round, rest] = [2 * GRANULE..ROUND, 0..size % ROUND].map(|bytes| stores(owner, "x16", bytes));
+    let text = format!(
+        "add x16, $0, #{}
+         mov x17, $1
+         1: {round}
+         st2g {tag}, [x16], #{ROUND}
+         sub x17, x17, #1
+         cbnz x17, 1b
+         {rest}",
+        bytes.start
+    );
+    builder.assembly(Type::void(), &text, "r,r,~{x16},~{x17},~{memory}", &[pointer, Value::word(size / ROUND)]);
+}
+
+/// The instructions that tag these `bytes` from the register `base`.
+fn stores(owner: Owner, base: &str, bytes: Range<i64>) -> String {
     let store = |at| {
         let operation = if bytes.end - at > GRANULE { "st2g" } else { "stg" };
-        format!("{operation} {}, [$0, #{at}]", owner.register())
+        format!("{operation} {}, [{base}, #{at}]\n", owner.register())
     };
-    let lines: Vec<_> = bytes.clone().step_by(2 * GRANULE as usize).map(store).collect();
-    if !lines.is_empty() {
-        builder.assembly(Type::void(), &lines.join("\n"), "r,~{memory}", &[pointer]);
-    }
+    bytes.clone().step_by(2 * GRANULE as usize).map(store).collect()
 }
 
 /// Tags the granules between two pointers that have the same top byte.

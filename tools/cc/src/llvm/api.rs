@@ -181,6 +181,7 @@ functions! {
     fn LLVMGetEnumAttributeKindForName(name: Text, length: usize) -> c_uint;
     fn LLVMCreateEnumAttribute(context: Handle, kind: c_uint, value: u64) -> Handle;
     fn LLVMCreateStringAttribute(context: Handle, key: Text, key_size: c_uint, value: Text, size: c_uint) -> Handle;
+    fn LLVMGetEnumAttributeValue(attribute: Handle) -> u64;
     fn LLVMGetStringAttributeValue(attribute: Handle, length: &mut c_uint) -> Text;
     fn LLVMGetEnumAttributeAtIndex(function: Handle, index: c_uint, kind: c_uint) -> Option<Handle>;
     fn LLVMGetStringAttributeAtIndex(function: Handle, index: c_uint, key: Text, length: c_uint) -> Option<Handle>;
@@ -197,6 +198,7 @@ functions! {
     fn LLVMGetSuccessor(terminator: Handle, index: c_uint) -> Handle;
     fn LLVMGetFirstInstruction(block: Handle) -> Option<Handle>;
     fn LLVMGetNextInstruction(instruction: Handle) -> Option<Handle>;
+    fn LLVMGetIncomingBlock(phi: Handle, index: c_uint) -> Handle;
     fn LLVMGetBasicBlockParent(block: Handle) -> Handle;
     fn LLVMGetInstructionParent(instruction: Handle) -> Handle;
     fn LLVMInstructionEraseFromParent(instruction: Handle);

@@ -93,10 +93,10 @@ impl Value {
         String::from_utf8(value).ok()
     }
 
-    /// Adds such an attribute, with an empty value.
-    pub fn add_text_attribute(self, key: &str) {
-        let (key, size) = (key.as_ptr().cast(), key.len() as u32);
-        LLVMAddAttributeAtIndex(self.0, OWN, LLVMCreateStringAttribute(LLVMGetGlobalContext(), key, size, key, 0));
+    pub fn set_text_attribute(self, key: &str, value: &str) {
+        let [(key, key_size), (value, size)] = [key, value].map(|text| (text.as_ptr().cast(), text.len() as u32));
+        let attribute = LLVMCreateStringAttribute(LLVMGetGlobalContext(), key, key_size, value, size);
+        LLVMAddAttributeAtIndex(self.0, OWN, attribute);
     }
 }
 

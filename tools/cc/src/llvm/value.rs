@@ -57,6 +57,13 @@ impl Block {
         successors(LLVMGetFirstInstruction(self.0), |&last| LLVMGetNextInstruction(last)).map(Value).collect()
     }
 
+    /// The first instruction that others may go before.
+    pub fn start(self) -> Value {
+        let is_prelude = |instruction: &Value| matches!(instruction.opcode(), Some(Opcode::PHI | Opcode::LANDING_PAD));
+        let mut all = successors(LLVMGetFirstInstruction(self.0).map(Value), |last| last.next());
+        all.find(|instruction| !is_prelude(instruction)).expect("a block has a terminator")
+    }
+
     pub fn function(self) -> Value {
         Value(LLVMGetBasicBlockParent(self.0))
     }
@@ -122,6 +129,10 @@ impl Value {
         of_instruction.or_else(|| LLVMIsAConstantExpr(self.0).map(LLVMGetConstOpcode)).map(Opcode)
     }
 
+    pub fn is_instruction(self) -> bool {
+        LLVMIsAInstruction(self.0).is_some()
+    }
+
     pub fn is(self, opcode: Opcode) -> bool {
         self.opcode() == Some(opcode)
     }
@@ -155,6 +166,12 @@ impl Value {
 
     pub fn block(self) -> Block {
         Block(LLVMGetInstructionParent(self.0))
+    }
+
+    /// What a phi becomes after one of its block's predecessors.
+    pub fn coming_from(self, block: Block) -> Self {
+        let mut operands = (0..).zip(self.operands());
+        operands.find(|&(at, _)| LLVMGetIncomingBlock(self.0, at) == block.0).expect("it has one for each").1
     }
 
     /// The next instruction of its block.
@@ -237,6 +254,16 @@ impl Value {
 
     pub fn argument_has(self, index: u32, attribute: &str) -> bool {
         LLVMGetCallSiteEnumAttribute(self.0, index + 1, attribute_kind(attribute)).is_some()
+    }
+
+    /// Whether the function that it calls directly is known to keep no copy of an argument.
+    pub fn forgets_argument(self, index: u32) -> bool {
+        let find = |name| {
+            let (at, kind) = (index + 1, Some(attribute_kind(name)).filter(|&kind| kind != 0)?);
+            LLVMGetCallSiteEnumAttribute(self.0, at, kind).or(LLVMGetEnumAttributeAtIndex(self.callee()?.0, at, kind))
+        };
+        // LLVM 21 made the former into `captures(none)`.
+        find("nocapture").is_some() || find("captures").is_some_and(|what| LLVMGetEnumAttributeValue(what) == 0)
     }
 
     pub fn add_to_call(self, attribute: &str) {
