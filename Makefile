@@ -20,8 +20,10 @@ TARGET := aarch64-unknown-linux-gnu
 CROSS := --profile loader --target $(TARGET) -Zbuild-std=core,alloc -Zbuild-std-features=compiler-builtins-mem,optimize_for_size
 # The loader is plain Armv8.0, and outlined atomics would need libc to choose their instructions.
 # These flags are not in Cargo's configuration, where on an AArch64 machine they would reach the tools too.
-CROSS_FLAGS := -Crelocation-model=pic -Ctarget-feature=-outline-atomics -Cforce-unwind-tables=yes -Zlocation-detail=none \
-    -Zbranch-protection=bti,pac-ret
+CROSS_FLAGS = -Crelocation-model=pic -Ctarget-feature=-outline-atomics -Cforce-unwind-tables=yes -Zlocation-detail=none \
+    -Zbranch-protection=bti,pac-ret $(FOR_SIZE)
+# The loader spans less than 1 MiB. Each outlined function costs 28 bytes of unwind tables, which LLVM does not count.
+FOR_SIZE = -Ccode-model=tiny -Zinline-mir=yes -Cllvm-args=-inline-threshold=30 -Cllvm-args=-outliner-benefit-threshold=29
 LLD = $(firstword $(shell for name in ld.lld-22 ld.lld-19 ld.lld-21 ld.lld-20 ld.lld; do command -v $$name || :; done))
 
 # These build only for AArch64. All other crates build for the host.

@@ -11,6 +11,7 @@ SECTIONS {
 
 /* The kernel maps a file 64 KiB at a time, so what start-up does not run is kept out of its way. */
 SECTIONS {
+  .text.sooner : { *(.text.*4Host13libc_function* .text.*6report7sandbox* .text.*5leaks6search5check*) }
   .text.later : {
     *(.text.unlikely.*4core* .text.*4core3fmt* .text.*4core3str*)
     *(.text.*memtag_runtime4heap* .text.malloc* .text.?alloc .text.realloc .text.free .text.madvise)

@@ -34,8 +34,12 @@ pub use leaks::check as check_leaks;
 pub use wrappers::checked;
 
 /// Starts the runtime, before any of the program's code runs, IFUNC resolvers included.
-pub fn start(settings: Settings) -> rustix::io::Result<()> {
-    settings.publish();
+///
+/// # Safety
+/// It is called once. Until then, nothing of the runtime's is used but `sys` and `lock`.
+pub unsafe fn start(settings: Settings) -> rustix::io::Result<()> {
+    // SAFETY: passed on from the caller.
+    unsafe { settings.publish() };
     signals::start()
 }
 

@@ -3,12 +3,11 @@
 use super::text;
 
 /// Stops where a debugger or a core file shows the place. The arena may be locked, so it allocates nothing.
+///
+/// Since it does not look at the message, the linker drops all the code that would format one.
 #[panic_handler]
-fn panic(panic: &core::panic::PanicInfo) -> ! {
-    let message = panic.message().as_str().unwrap_or("out of bounds or out of memory");
-    for part in ["ld-memtag: internal error: ", message, "\n"] {
-        text::print_error(part.as_bytes());
-    }
+fn panic(_: &core::panic::PanicInfo) -> ! {
+    text::print_error(b"ld-memtag: internal error, or out of memory\n");
     // SAFETY: it raises SIGTRAP.
     unsafe { core::arch::asm!("brk #1", options(noreturn)) }
 }

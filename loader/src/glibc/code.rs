@@ -61,6 +61,10 @@ pub fn uses(code: &[u32], start: u64) -> Vec<Use> {
     let mut uses = Vec::with_capacity(code.len().min(64));
     for (index, &word) in code.iter().enumerate() {
         let word = Word(word);
+        // Branches, stores, and instructions for vector registers leave the integer registers alone.
+        if word.is(0x1c00_0000, 0x1400_0000) || word.is(0x0a40_0000, 0x0800_0000) || word.is(0x0c00_0000, 0x0c00_0000) {
+            continue;
+        }
         let base = registers[word.bits(5, 5) as usize];
         let mut load = |displacement: u64| {
             let (slot, offset) = match base {
@@ -97,13 +101,6 @@ pub fn uses(code: &[u32], start: u64) -> Vec<Use> {
             }
             // MOV
             _ if word.is(0xffe0_ffe0, 0xaa00_03e0) => registers[word.bits(16, 5) as usize],
-            // Branches, stores, and instructions for vector registers leave the integer register in these bits alone.
-            _ if word.is(0x1c00_0000, 0x1400_0000)
-                || word.is(0x0a40_0000, 0x0800_0000)
-                || word.is(0x0c00_0000, 0x0c00_0000) =>
-            {
-                continue;
-            }
             _ => Value::Unknown,
         };
         // Number 31 is the stack pointer or zero.

@@ -20,7 +20,7 @@ pub enum Target {
 
 impl Target {
     /// The ABI's `LDG(S)`, or the way to it.
-    #[inline(always)]
+    #[inline(never)]
     pub fn of(definition: Definition) -> Result<Self> {
         match substitute::for_checks(definition) {
             Some(wrapper) => Ok(Self::Direct(wrapper.into())),
@@ -29,7 +29,7 @@ impl Target {
     }
 
     /// The same, but never a wrapper that checks arguments.
-    #[inline(always)]
+    #[inline(never)]
     pub fn unchecked(definition: Definition) -> Result<Self> {
         let Definition { object, symbol } = definition;
         let value = Vaddr(symbol.st_value);

@@ -6,7 +6,8 @@ use crate::files::mapping::Mapping;
 use alloc::vec::Vec;
 use core::ffi::CStr;
 use core::ops::Range;
-use memtag_elf::{Global, Image, Marks, Vaddr};
+use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use memtag_elf::{Global, Image, Marks, Paddings, Vaddr};
 use memtag_mte::{Address, GRANULE, Mte, PROT_MTE, Pointer, Tag, TagSet};
 use rustix::io;
 use rustix::mm::{self, MapFlags, MremapFlags};
@@ -17,6 +18,8 @@ pub struct TaggedSegments {
     segments: Vec<Range<Address>>,
     /// The globals in them, by ascending address. With exact bounds each ends where its padding starts.
     pub globals: Vec<Range<Address>>,
+    /// The number of the one that was found last. Tables mostly name them in order, which spares a search.
+    last_found: AtomicUsize,
 }
 
 impl TaggedSegments {
@@ -32,8 +35,36 @@ impl TaggedSegments {
         if pointer.tag() == Tag::ZERO {
             return pointer;
         }
-        let holder = self.globals[..self.globals.partition_point(|global| global.start <= address)].last();
+        let holder = self.holder(address).map(|number| &self.globals[number]);
         holder.map_or(pointer, |global| pointer.padded_for(global.end - global.start))
+    }
+
+    /// The number of the last global that starts at or before `address`.
+    #[inline(never)]
+    fn holder(&self, address: Address) -> Option<usize> {
+        let last = self.last_found.load(Relaxed);
+        let number = match self.globals.get(last..) {
+            Some([this, next, ..]) if this.start <= address && address < next.start => last,
+            Some([_, next, after, ..]) if next.start <= address && address < after.start => last + 1,
+            _ => self.globals.partition_point(|global| global.start <= address).checked_sub(1)?,
+        };
+        self.last_found.store(number, Relaxed);
+        Some(number)
+    }
+
+    /// Cuts the `paddings` off the ends of the globals.
+    fn make_exact(&mut self, mapping: &Mapping, paddings: Paddings) {
+        let mut is_settled = alloc::vec![false; self.globals.len()];
+        for (start, padding) in paddings.iter() {
+            let start = mapping.at(start);
+            let Some(number) = self.holder(start).filter(|&number| self.globals[number].start == start) else {
+                continue;
+            };
+            let (global, was_settled) = (&mut self.globals[number], core::mem::replace(&mut is_settled[number], true));
+            let end = global.end.align_up(GRANULE) - padding;
+            // A linker may fold constants that differ only in their zeros at the end. The longest counts.
+            global.end = if was_settled { end.max(global.end) } else { end };
+        }
     }
 }
 
@@ -46,7 +77,7 @@ pub fn tag(mapping: &Mapping, marks: &Marks, path: &CStr) -> Result<Option<Tagge
     if mapping.bias.get() == 0 {
         return Ok(None);
     }
-    let (mut segments, mut previous) = (Vec::new(), Tag::ZERO);
+    let (mut segments, mut globals, mut previous) = (Vec::new(), Vec::new(), Tag::ZERO);
     let mut taggable_end = Address::new(0);
     for global in marks.globals() {
         let (start, size) = (mapping.at(global.start), global.size as usize);
@@ -59,24 +90,14 @@ pub fn tag(mapping: &Mapping, marks: &Marks, path: &CStr) -> Result<Option<Tagge
         // SAFETY: the descriptors were checked to lie in writable data, and no pointer to it exists yet.
         unsafe { mte.store_tags(tagged, size) };
         previous = tagged.tag();
+        globals.push(start..start + size);
         log!(Tags, describe(tagged, size), path);
     }
-    Ok(Some(TaggedSegments { mte, segments, globals: bounds(mapping, marks) }))
-}
-
-/// The bytes of each tagged global.
-fn bounds(mapping: &Mapping, marks: &Marks) -> Vec<Range<Address>> {
-    let granules = |global: Global| mapping.at(global.start)..mapping.at(global.start) + global.size as usize;
-    let mut globals: Vec<_> = marks.globals().map(granules).collect();
-    let mut is_settled = alloc::vec![false; globals.len()];
-    for (start, padding) in marks.paddings.iter().filter(|_| policy::current().exact) {
-        let Ok(index) = globals.binary_search_by_key(&mapping.at(start), |global| global.start) else { continue };
-        let (global, was_settled) = (&mut globals[index], core::mem::replace(&mut is_settled[index], true));
-        let end = global.end.align_up(GRANULE) - padding;
-        // A linker may fold constants that differ only in their zeros at the end. The longest counts.
-        global.end = if was_settled { end.max(global.end) } else { end };
+    let mut tagged = TaggedSegments { mte, segments, globals, last_found: AtomicUsize::new(0) };
+    if policy::current().exact {
+        tagged.make_exact(mapping, marks.paddings);
     }
-    globals
+    Ok(Some(tagged))
 }
 
 fn describe(global: Pointer, size: usize) -> Vec<u8> {

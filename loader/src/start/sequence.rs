@@ -115,7 +115,8 @@ fn set_up(config: &Config, process: &Process, objects: &[Loaded], tls_room: usiz
         environment: process.environment.iter().copied().chain(process::preset::variables()).collect::<Vec<_>>().leak(),
         host: &host::Loader,
     };
-    memtag_runtime::start(settings).or_cannot("install the fault reporter", &program.path)
+    // SAFETY: the process is set up once, and no code of the program's has run.
+    unsafe { memtag_runtime::start(settings) }.or_cannot("install the fault reporter", &program.path)
 }
 
 /// Like `ld.so`, it goes on without a library that cannot be preloaded.

@@ -2,10 +2,10 @@
 
 use super::host::Host;
 use core::ffi::CStr;
+use core::mem::MaybeUninit;
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use memtag_mte::{Checks, Mte};
 use memtag_options::Pattern;
-use rustix_futex_sync::OnceLock;
 
 /// What is checked, and what the runtime must know of the process.
 pub struct Settings {
@@ -41,7 +41,7 @@ pub struct Settings {
     pub host: &'static dyn Host,
 }
 
-static SETTINGS: OnceLock<Settings> = OnceLock::new();
+static mut SETTINGS: MaybeUninit<Settings> = MaybeUninit::zeroed();
 
 /// For compiled code that suspends its checks, and must also run on a CPU that has no such instruction.
 #[unsafe(no_mangle)]
@@ -49,9 +49,13 @@ static __memtag_has_mte: AtomicBool = AtomicBool::new(false);
 
 impl Settings {
     /// Makes these the settings of the process.
-    pub(crate) fn publish(self) {
+    ///
+    /// # Safety
+    /// Nothing has called [`settings`] yet, and there is only one thread.
+    pub(crate) unsafe fn publish(self) {
         __memtag_has_mte.store(self.cpu.is_some(), Relaxed);
-        SETTINGS.get_or_init(|| self);
+        // SAFETY: passed on from the caller.
+        unsafe { (&raw mut SETTINGS).write(MaybeUninit::new(self)) };
     }
 
     /// The value of `name` in the environment that the process started with.
@@ -62,7 +66,8 @@ impl Settings {
 
 /// The settings of the process.
 pub fn settings() -> &'static Settings {
-    SETTINGS.get().expect("the loader starts the runtime first")
+    // SAFETY: the loader starts the runtime before anything can call into it, and they never change after that.
+    unsafe { &*(&raw const SETTINGS).cast() }
 }
 
 /// The size of the kernel's pages.

@@ -37,7 +37,7 @@ unsafe impl Sync for Local {}
 
 /// How many slots move between a queue and the slabs at once.
 fn batch_of(class: usize) -> usize {
-    class::slots_in(class, 8 << 10, 2, LARGEST_BATCH)
+    class::slots_in(class, 4 << 10, 1, LARGEST_BATCH)
 }
 
 fn list(first: Option<&'static Local>) -> impl Iterator<Item = &'static Local> {

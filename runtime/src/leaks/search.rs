@@ -3,7 +3,7 @@
 use super::graph::{Graph, State};
 use super::roots::{self, Roots};
 use super::{text, threads};
-use crate::base::settings::settings;
+use crate::base::settings::{ignoring_tags, settings};
 use crate::base::{libc, sys};
 use crate::trace::{self, FrameRecords};
 use core::arch::naked_asm;
@@ -76,7 +76,7 @@ fn record_above_main(innermost: Pointer) -> Option<Pointer> {
     let system = [module_of(start_main), module_of(Address::of(check as *const ()))];
     let mut records = FrameRecords::from(innermost);
     loop {
-        let pc = trace::call_before(records.next()?);
+        let pc = trace::call_before(ignoring_tags(|| records.next())?);
         if pc - start_main < LONGEST {
             return records.upcoming();
         }

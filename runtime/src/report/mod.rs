@@ -29,6 +29,6 @@ pub(crate) use access::{Access, is_dc_zva};
 pub(crate) use diagnosis::is_stray;
 pub(crate) use misuse::misuse;
 pub(crate) use suppressions::Suppressions;
-pub(crate) use text::{Colour, Report, say};
+pub(crate) use text::{Colour, Report, line::Line, say};
 pub(crate) use turn::Turn;
 pub use turn::finish;

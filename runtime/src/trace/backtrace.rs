@@ -2,7 +2,7 @@
 
 use super::blame::{is_in_atomic_helper, is_in_system_library};
 use super::records::{self, FrameRecords};
-use crate::base::settings::settings;
+use crate::base::settings::{ignoring_tags, settings};
 use memtag_mte::Address;
 
 /// The most frames that a trace holds.
@@ -26,10 +26,8 @@ impl Backtrace {
     /// The callers of this function, by their frame pointers.
     #[inline(never)]
     pub fn of_callers() -> Self {
-        let mut backtrace = Self::default();
-        for link in FrameRecords::from(records::of_caller()).take(DEPTH) {
-            backtrace.push(records::call_before(link));
-        }
+        let (mut backtrace, innermost) = (Self::default(), records::of_caller());
+        ignoring_tags(|| FrameRecords::from(innermost).all(|link| backtrace.push(records::call_before(link))));
         backtrace
     }
 

@@ -4,7 +4,7 @@
 //! frame pointer may leave anything there, so a record counts only if it is readable and lies above the last.
 
 use crate::base::context::Stack;
-use crate::base::settings::{ignoring_tags, page_size};
+use crate::base::settings::page_size;
 use crate::base::{sys, thread};
 use core::arch::asm;
 use memtag_mte::{Address, Pointer};
@@ -25,7 +25,7 @@ pub fn of_caller() -> Pointer {
     Pointer::new(record)
 }
 
-/// The return addresses in a chain of records, innermost first.
+/// The return addresses in a chain of records, innermost first. Its user has suspended tag checks.
 pub struct FrameRecords {
     next: Option<Pointer>,
     /// Memory is known to be readable from `next` up to here.
@@ -51,20 +51,24 @@ impl FrameRecords {
 impl Iterator for FrameRecords {
     type Item = usize;
 
+    #[inline(always)]
     fn next(&mut self) -> Option<usize> {
         let record = self.next.take().filter(|record| record.get().is_multiple_of(8))?;
-        let end = record.address() + RECORD_SIZE;
-        if end > self.readable_end {
-            if !(sys::is_readable(record) && sys::is_readable(record + 8)) {
-                return None;
-            }
-            self.readable_end = end.align_up(page_size());
+        if record.address() + RECORD_SIZE > self.readable_end {
+            self.readable_end = readable_end(record)?;
         }
         // SAFETY: it is aligned and readable.
-        let [outer, link] = ignoring_tags(|| unsafe { record.as_ptr::<[usize; 2]>().read_volatile() });
+        let [outer, link] = unsafe { record.as_ptr::<[usize; 2]>().read_volatile() };
         self.next = Some(Pointer::new(outer)).filter(|outer| outer.address() > record.address());
         (link != 0).then_some(link)
     }
+}
+
+/// The end of the page that `record` ends in, if it can be read.
+#[cold]
+fn readable_end(record: Pointer) -> Option<Address> {
+    let is_readable = sys::is_readable(record) && sys::is_readable(record + 8);
+    is_readable.then(|| (record.address() + RECORD_SIZE).align_up(page_size()))
 }
 
 /// A hash of the return addresses from `innermost` on.

@@ -95,7 +95,12 @@ fn add(key: usize, contents: &[u32]) -> Option<u32> {
         }
     };
     let header = [key as u32, (key >> 32) as u32, chain_of(key).load(Acquire), contents.len() as u32];
-    words.iter().zip(header.iter().chain(contents)).for_each(|(word, &value)| word.store(value, Relaxed));
+    // SAFETY: these words are ours alone until a chain leads to them, and there are as many as both parts need.
+    unsafe {
+        let start = words.as_ptr().cast::<u32>().cast_mut();
+        start.cast::<[u32; HEADER_WORDS]>().write(header);
+        start.add(HEADER_WORDS).copy_from_nonoverlapping(contents.as_ptr(), contents.len());
+    }
     // A race may drop an entry from its chain. It keeps its name, and at worst is stored again.
     chain_of(key).store(id, Release);
     Some(id)

@@ -2,7 +2,7 @@
 
 use crate::base::{libc, sys};
 use crate::heap::{self, Totals};
-use alloc::{format, string::String};
+use crate::report::{Line, say};
 use core::ffi::{c_int, c_void};
 use rustix::io::Errno;
 
@@ -56,7 +56,12 @@ extern "C" fn malloc_stats() {
         ("max mmap regions", most_large_blocks),
         ("max mmap bytes  ", most_large_bytes),
     ];
-    let text: String = lines.iter().map(|(label, value)| format!("{label} = {value:10}\n")).collect();
+    let mut text = Line::new();
+    for (label, value) in lines {
+        let digits = value.checked_ilog10().unwrap_or(0) as usize + 1;
+        text.push(label.as_bytes());
+        say!(text, " = {}{}\n", &b"          "[digits.min(10)..], value);
+    }
     // SAFETY: a write to a closed descriptor only fails.
     sys::write_all(unsafe { rustix::stdio::stderr() }, text.as_bytes());
 }
@@ -68,11 +73,10 @@ unsafe extern "C" fn malloc_info(options: c_int, stream: *mut c_void) -> c_int {
     let fwrite = unsafe { FWRITE.get::<unsafe extern "C" fn(*const u8, usize, usize, *mut c_void) -> usize>() };
     let (0, Some(fwrite)) = (options, fwrite) else { return Errno::INVAL.raw_os_error() };
     let Info { slab_bytes, large_blocks, large_bytes, .. } = mallinfo2();
-    let text = format!(
-        "<malloc version=\"1\">\n<total type=\"mmap\" count=\"{large_blocks}\" size=\"{large_bytes}\"/>\n\
-         <system type=\"current\" size=\"{slab_bytes}\"/>\n</malloc>\n"
-    );
+    let mut text = Line::new();
+    say!(text, "<malloc version=\"1\">\n<total type=\"mmap\" count=\"{}\" size=\"{}\"/>\n", large_blocks, large_bytes);
+    say!(text, "<system type=\"current\" size=\"{}\"/>\n</malloc>\n", slab_bytes);
     // SAFETY: the program passes an open stream.
-    unsafe { fwrite(text.as_ptr(), 1, text.len(), stream) };
+    unsafe { fwrite(text.as_bytes().as_ptr(), 1, text.as_bytes().len(), stream) };
     0
 }

@@ -121,11 +121,13 @@ impl Call {
     }
 
     /// The function reads `length` characters at `start`.
+    #[inline(never)]
     pub fn reads(&mut self, start: Pointer, length: usize) -> &mut Self {
         self.touches(start, self.size_of(length), false)
     }
 
     /// The function writes `length` characters at `start`.
+    #[inline(never)]
     pub fn writes(&mut self, start: Pointer, length: usize) -> &mut Self {
         self.touches(start, self.size_of(length), true)
     }

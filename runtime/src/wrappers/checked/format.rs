@@ -1,15 +1,14 @@
 //! What the formats of `printf` and of `scanf` have in common.
 
 use super::call::Call;
-use super::peek;
+use super::strings::ANY;
 use memtag_mte::Pointer;
 
 /// The rest of a format, narrow or wide.
 #[derive(Clone, Copy)]
 pub struct Format {
     next: Pointer,
-    /// The character there, with 0 for the end, and 255 for any that is not a byte.
-    character: u8,
+    end: Pointer,
     unit: usize,
 }
 
@@ -40,38 +39,44 @@ impl Length {
     }
 }
 
+impl Call {
+    /// The function reads the format at `text`. This gives as much of it as can be loaded.
+    pub fn reads_format(&mut self, text: Pointer) -> Format {
+        let length = self.length(text, ANY);
+        self.reads(text, length + 1);
+        Format { next: text, end: text + self.size_of(length), unit: self.unit }
+    }
+}
+
 impl Format {
-    pub fn new(call: &Call, text: Pointer) -> Self {
-        Self::at(text, call.unit)
-    }
-
-    fn at(next: Pointer, unit: usize) -> Self {
-        let character = if unit == 1 { peek::byte(next) } else { peek::int(next) };
-        Self { next, character: character.unwrap_or(0).try_into().unwrap_or(u8::MAX), unit }
-    }
-
-    /// The next character.
+    /// The next character, with 0 for the end, and 255 for any that is not a byte.
+    #[inline(always)]
     pub fn peek(&self) -> u8 {
-        self.character
+        // SAFETY: `reads_format` has loaded each character before the end.
+        unsafe {
+            match self.unit {
+                _ if self.next == self.end => 0,
+                1 => self.next.as_ptr::<u8>().read(),
+                _ => self.next.as_ptr::<u32>().read_unaligned().try_into().unwrap_or(u8::MAX),
+            }
+        }
     }
 
     /// Takes the next character, unless the format has ended.
-    #[inline(never)]
     pub fn take(&mut self) -> Option<u8> {
-        let character = Some(self.character).filter(|&character| character != 0)?;
-        *self = Self::at(self.next + self.unit, self.unit);
+        let character = Some(self.peek()).filter(|&character| character != 0)?;
+        self.next = self.next + self.unit;
         Some(character)
     }
 
-    /// Takes the next character if it is one of these.
-    #[inline(always)]
-    pub fn skip<const N: usize>(&mut self, wanted: &[u8; N]) -> bool {
-        wanted.iter().fold(false, |is_one, &one| is_one | (one == self.character)) && self.take().is_some()
+    /// Takes the next character if it is `wanted`.
+    pub fn skip(&mut self, wanted: u8) -> bool {
+        self.peek() == wanted && self.take().is_some()
     }
 
-    /// Goes past the next `wanted`, if there is one.
-    pub fn find(&mut self, wanted: u8) -> Option<()> {
-        while self.take()? != wanted {}
+    /// Goes past the next character that is `wanted`, if there is one.
+    pub fn find(&mut self, wanted: impl Fn(u8) -> bool) -> Option<()> {
+        while !wanted(self.take()?) {}
         Some(())
     }
 
@@ -87,23 +92,25 @@ impl Format {
     pub fn position(&mut self) -> Option<usize> {
         let start = *self;
         match self.number() {
-            Some(number) if self.skip(b"$") => return number.checked_sub(1),
+            Some(number) if self.skip(b'$') => return number.checked_sub(1),
             _ => *self = start,
         }
         None
     }
 
     pub fn length(&mut self) -> Length {
-        if self.skip(b"h") {
-            if self.skip(b"h") { Length::Char } else { Length::Short }
-        } else if self.skip(b"l") {
-            if self.skip(b"l") { Length::LongLong } else { Length::Long }
-        } else if self.skip(b"Lq") {
-            Length::LongLong
-        } else if self.skip(b"jzZt") {
-            Length::Long
-        } else {
-            Length::Plain
+        let letter = self.peek();
+        let (once, twice) = match letter {
+            b'h' => (Length::Short, Some(Length::Char)),
+            b'l' => (Length::Long, Some(Length::LongLong)),
+            b'L' | b'q' => (Length::LongLong, None),
+            b'j' | b'z' | b'Z' | b't' => (Length::Long, None),
+            _ => return Length::Plain,
+        };
+        self.take();
+        match twice {
+            Some(twice) if self.skip(letter) => twice,
+            _ => once,
         }
     }
 }

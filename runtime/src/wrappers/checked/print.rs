@@ -7,6 +7,7 @@ use super::call::Call;
 use super::format::{Format, Length};
 use super::strings::ANY;
 use crate::base::libc::Function;
+use arrayvec::ArrayVec;
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use memtag_mte::Pointer;
 
@@ -55,7 +56,7 @@ impl Conversions {
 
     /// A width or a precision.
     fn amount(&mut self) -> Option<Precision> {
-        if !self.format.skip(b"*") {
+        if !self.format.skip(b'*') {
             return Some(Precision::Fixed(self.format.number().unwrap_or(0)));
         }
         let position = self.format.position();
@@ -65,11 +66,13 @@ impl Conversions {
     /// The next conversion that has an argument.
     fn next(&mut self) -> Option<Conversion> {
         loop {
-            self.format.find(b'%')?;
+            self.format.find(|character| character == b'%')?;
             let position = self.format.position();
-            while self.format.skip(b"-+ #0'I") {}
+            while matches!(self.format.peek(), b'-' | b'+' | b' ' | b'#' | b'0' | b'\'' | b'I') {
+                self.format.take();
+            }
             self.amount()?;
-            let precision = if self.format.skip(b".") { self.amount()? } else { Precision::Fixed(ANY) };
+            let precision = if self.format.skip(b'.') { self.amount()? } else { Precision::Fixed(ANY) };
             let (length, letter) = (self.format.length(), self.format.take()?);
             let class = match letter.to_ascii_lowercase() {
                 _ if matches!(letter, b'%' | b'm') => continue,
@@ -84,10 +87,9 @@ impl Conversions {
     }
 }
 
-impl Conversion {
-    fn has_pointer(&self) -> bool {
-        matches!(self.letter, b's' | b'S' | b'n')
-    }
+/// Whether the argument of the conversion `letter` is a pointer to memory.
+fn takes_pointer(letter: u8) -> bool {
+    matches!(letter, b's' | b'S' | b'n')
 }
 
 impl Call {
@@ -98,29 +100,28 @@ impl Call {
 
     /// `printf`.
     pub fn prints(&mut self, format: Pointer, variadic: Variadic) -> &mut Self {
-        self.reads_string(format);
-        // Any argument may be named first, and its place depends on the classes of all before it. So it takes two passes.
-        let (mut conversions, mut has_pointers) = (Conversions::new(Format::new(self, format)), false);
-        while let Some(conversion) = conversions.next() {
-            has_pointers |= conversion.has_pointer();
-        }
-        if !has_pointers || IS_CUSTOMISED.load(Relaxed) {
-            return self;
-        }
-        let (mut values, mut list) = ([0; MOST_ARGUMENTS], self.list(variadic));
-        for (value, class) in values.iter_mut().zip(conversions.classes.iter().map_while(|&class| class)) {
-            *value = list.next(class);
-        }
-        conversions = Conversions::new(Format::new(self, format));
-        while let Some(conversion) = conversions.next() {
-            if conversion.has_pointer() {
-                self.converts(&conversion, &values);
-            }
+        let format = self.reads_format(format);
+        if { format }.find(takes_pointer).is_some() && !IS_CUSTOMISED.load(Relaxed) {
+            self.follows_pointers(format, self.list(variadic));
         }
         self
     }
 
-    fn converts(&mut self, conversion: &Conversion, values: &[usize; MOST_ARGUMENTS]) {
+    /// Any argument may be named first, and its place depends on the classes of all before it. So the conversions
+    /// are gathered before any is checked.
+    fn follows_pointers(&mut self, format: Format, mut list: List) {
+        let (mut conversions, mut gathered) = (Conversions::new(format), ArrayVec::<_, MOST_ARGUMENTS>::new());
+        while let Some(conversion) = conversions.next() {
+            if takes_pointer(conversion.letter) {
+                let _ = gathered.try_push(conversion);
+            }
+        }
+        let classes = conversions.classes.iter().map_while(|&class| class);
+        let values: ArrayVec<_, MOST_ARGUMENTS> = classes.map(|class| list.next(class)).collect();
+        gathered.iter().for_each(|conversion| self.converts(conversion, &values));
+    }
+
+    fn converts(&mut self, conversion: &Conversion, values: &[usize]) {
         let value = |index: usize| values.get(index).copied().unwrap_or(0);
         let pointer = Pointer::new(value(conversion.index));
         if conversion.letter == b'n' {

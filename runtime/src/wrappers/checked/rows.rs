@@ -32,7 +32,7 @@ macro_rules! wrappers {
             concat!(".pushsection .rodata.memtag_names, \"a\"; 3: .asciz \"", stringify!($name), "\"; .popsection"),
             ".pushsection memtag_wrappers, \"axR\"; .balign 4",
             "4: bti c; adr x17, 4b; ldr x16, 2b; b {entry}",
-            ".word 2b - ., 3b - ., {check} - ., {}",
+            ".word 3b - ., {check} - ., {}",
             ".popsection",
         )+ $(const wrapper::hash(stringify!($name).as_bytes()),)+ entry = sym $entry, check = sym check);
     };

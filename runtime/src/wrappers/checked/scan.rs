@@ -23,16 +23,16 @@ enum Stored {
 
 /// The next conversion, and the position of its argument if it names one. `None` if it is not understood.
 fn conversion(format: &mut Format) -> Option<(Stored, Option<usize>)> {
-    format.find(b'%')?;
+    format.find(|character| character == b'%')?;
     let (position, mut is_skipped) = (format.position(), false);
     while matches!(format.peek(), b'*' | b'\'' | b'I') {
         is_skipped |= format.take()? == b'*';
     }
-    let (width, allocates, length, letter) = (format.number(), format.skip(b"m"), format.length(), format.take()?);
+    let (width, allocates, length, letter) = (format.number(), format.skip(b'm'), format.length(), format.take()?);
     if letter == b'[' {
-        format.skip(b"^");
+        format.skip(b'^');
         format.take()?;
-        format.find(b']')?;
+        format.find(|character| character == b']')?;
     }
     let stored = match letter {
         _ if is_skipped || letter == b'%' => Stored::Nothing,
@@ -54,15 +54,16 @@ fn conversion(format: &mut Format) -> Option<(Stored, Option<usize>)> {
 impl Call {
     /// `vscanf`.
     pub fn scans_list(&mut self, format: Pointer, list: Pointer) {
-        let list = self.list(Variadic::In(list));
-        self.reads_string(format).proceed();
+        let (format, list) = (self.reads_format(format), self.list(Variadic::In(list)));
+        self.proceed();
         self.has_assigned(format, list);
     }
 
     /// `scanf`, whose format is the last of `named` arguments. The call goes to the form that takes a `va_list`.
     pub fn scans(&mut self, named: usize) {
-        let (format, list) = (Pointer::new(self.arguments[named - 1]), self.list(Variadic::After(named)));
-        let Some(function) = self.reads_string(format).form_with_list() else { return };
+        let format = self.reads_format(Pointer::new(self.arguments[named - 1]));
+        let list = self.list(Variadic::After(named));
+        let Some(function) = self.form_with_list() else { return };
         let (mut arguments, mut copy) = (self.arguments, list);
         arguments[named] = &raw mut copy as usize;
         // SAFETY: that form has the same named arguments, and then the list.
@@ -80,8 +81,8 @@ impl Call {
     }
 
     /// Checks as many assignments as the function says that it made.
-    fn has_assigned(&mut self, format: Pointer, all: List) {
-        let (mut format, mut rest) = (Format::new(self, format), all);
+    fn has_assigned(&mut self, mut format: Format, all: List) {
+        let mut rest = all;
         let mut left = self.proceed() as i32;
         while left > 0
             && let Some((stored, position)) = conversion(&mut format)

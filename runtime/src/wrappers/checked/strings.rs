@@ -55,6 +55,7 @@ impl Call {
     }
 
     /// `memmove`.
+    #[inline(never)]
     pub fn moves(&mut self, to: Pointer, from: Pointer, length: usize) -> &mut Self {
         self.reads(from, length).writes(to, length)
     }
@@ -73,6 +74,7 @@ impl Call {
     }
 
     /// The function reads a string as far as `limit`, and writes as many characters as `written` makes of its length.
+    #[inline(never)]
     pub fn copies_string(&mut self, to: Pointer, from: Pointer, limit: usize, written: &dyn Fn(usize) -> usize) {
         let length = self.length(from, limit);
         let (read, written) = (limit.min(length + 1), written(length));

@@ -10,10 +10,8 @@ use memtag_mte::Address;
 /// One function's row. It starts with code, so the program calls the row itself.
 #[repr(C)]
 pub struct Wrapper {
-    /// Puts its own address in x17 and `original`'s value in x16, and jumps to the way in.
+    /// Puts its own address in x17 and libc's function in x16, and jumps to the way in.
     code: [u32; 4],
-    /// A variable that holds the address of libc's function. It is 0 until the first call.
-    original: Relative,
     name: Relative,
     /// A `fn(&mut Call)`.
     pub check: Relative,
@@ -29,8 +27,10 @@ impl Wrapper {
 
     /// libc's function. It is looked up late, since an IFUNC resolver cannot run until libc is relocated.
     pub fn original(&self) -> Address {
+        // The third instruction loads it from a variable that is 0 until the first call. Bits 5 to 23 say where.
+        let (load, words) = (&raw const self.code[2], self.code[2].cast_signed() << 8 >> 13);
         // SAFETY: the row was assembled with it.
-        let known = unsafe { &*(self.original.get() as *const AtomicUsize) };
+        let known = unsafe { &*load.wrapping_offset(words as isize).cast::<AtomicUsize>() };
         if known.load(Relaxed) == 0 {
             let found = settings().host.libc_function(self.name()).expect("a lookup has landed on it");
             known.store(found.get(), Relaxed);
