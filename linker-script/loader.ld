@@ -9,9 +9,12 @@ SECTIONS {
   }
 } INSERT AFTER .dynstr;
 
-/* The kernel maps a file 64 KiB at a time, so what start-up does not run is kept out of its way. */
+/* The kernel maps a file 64 KiB at a time, so what start-up does not run is kept out of its way.
+   A section goes to the first pattern that it matches, so .text.sooner lists the exceptions. */
 SECTIONS {
-  .text.sooner : { *(.text.*4Host13libc_function* .text.*6report7sandbox* .text.*5leaks6search5check*) }
+  .text.sooner : {
+    *(.text.*4Host13libc_function* .text.*6report7sandbox* .text.*5leaks6search5check* .text.*17register_handlers*)
+  }
   .text.later : {
     *(.text.unlikely.*4core* .text.*4core3fmt* .text.*4core3str*)
     *(.text.*memtag_runtime4heap* .text.malloc* .text.?alloc .text.realloc .text.free .text.madvise)

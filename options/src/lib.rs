@@ -8,7 +8,7 @@ pub use pattern::{BadPattern, Pattern, Subject, lines};
 
 /// Every item, for a message about an unknown one.
 pub const ITEMS: &str = "sync, async, auto, off, heap=0|1, stack=0|1, globals=0|1, exact=0|1, strict=0|1, leaks=0|1, \
-    traces=0|1, recover=0|1, suppress=PATTERN, suppressions=FILE, log=PATH";
+    traces=0|1, recover=0|1, allocator_may_return_null=0|1, suppress=PATTERN, suppressions=FILE, log=PATH";
 
 /// How tags are checked.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -44,6 +44,8 @@ pub struct Options {
     pub traces: Option<bool>,
     /// Whether the program carries on after a report.
     pub recover: Option<bool>,
+    /// Whether an allocation that cannot be made fails in silence.
+    pub may_return_null: Option<bool>,
 }
 
 /// An item whose value is a text.
@@ -90,6 +92,7 @@ impl Options {
             ("leaks", &mut self.leaks),
             ("traces", &mut self.traces),
             ("recover", &mut self.recover),
+            ("allocator_may_return_null", &mut self.may_return_null),
         ];
         *choose(name, switches)? = Some(choose(value, [("0", false), ("1", true)])?);
         Some(())

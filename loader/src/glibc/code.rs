@@ -5,18 +5,18 @@
 
 use alloc::vec::Vec;
 
-const FIRST_CALLEE_SAVED: u64 = 19;
+const FIRST_CALLEE_SAVED: u32 = 19;
 
-/// What is known about a register.
+/// What is known about a register. libc is small enough for 32 bits.
 #[derive(Clone, Copy)]
 enum Value {
     Unknown,
     /// A link-time address in libc.
-    Address(u64),
+    Address(u32),
     /// This far into the structure that is reached through this GOT slot.
     Field {
-        slot: u64,
-        offset: u64,
+        slot: u32,
+        offset: u32,
     },
 }
 
@@ -24,8 +24,8 @@ enum Value {
 #[derive(Clone, Copy)]
 pub struct Use {
     /// The GOT slot of the structure, if the base register was known.
-    pub slot: Option<u64>,
-    pub offset: usize,
+    pub slot: Option<u32>,
+    pub offset: i32,
 }
 
 /// One instruction.
@@ -39,20 +39,20 @@ impl Word {
     }
 
     #[inline(always)]
-    fn bits(self, low: u32, count: u32) -> u64 {
-        u64::from(self.0 >> low) & ((1 << count) - 1)
+    fn bits(self, low: u32, count: u32) -> u32 {
+        self.0 >> low & ((1 << count) - 1)
     }
 
     #[inline(always)]
-    fn signed(self, low: u32, count: u32) -> u64 {
-        i64::from((self.0 << (32 - low - count)) as i32 >> (32 - count)) as u64
+    fn signed(self, low: u32, count: u32) -> u32 {
+        ((self.0 << (32 - low - count)).cast_signed() >> (32 - count)).cast_unsigned()
     }
 }
 
 /// Where the first `BL` in `code` leads. `code` starts at link-time address `start`.
 pub fn first_callee(code: &[u32], start: u64) -> Option<u64> {
     let index = code.iter().position(|&word| Word(word).is(0xfc00_0000, 0x9400_0000))?;
-    Some((start + 4 * index as u64).wrapping_add(Word(code[index]).signed(0, 26) << 2))
+    Some((start + 4 * index as u64).wrapping_add_signed((Word(code[index]).signed(0, 26) << 2).cast_signed().into()))
 }
 
 /// The uses in `code`, which starts at link-time address `start`.
@@ -66,19 +66,19 @@ pub fn uses(code: &[u32], start: u64) -> Vec<Use> {
             continue;
         }
         let base = registers[word.bits(5, 5) as usize];
-        let mut load = |displacement: u64| {
+        let mut load = |displacement: u32| {
             let (slot, offset) = match base {
                 Value::Address(page) => return Value::Field { slot: page.wrapping_add(displacement), offset: 0 },
                 Value::Field { slot, offset } => (Some(slot), offset.wrapping_add(displacement)),
                 Value::Unknown => (None, displacement),
             };
-            uses.push(Use { slot, offset: offset as usize });
+            uses.push(Use { slot, offset: offset.cast_signed() });
             Value::Unknown
         };
         registers[word.bits(0, 5) as usize] = match base {
             // ADRP
             _ if word.is(0x9f00_0000, 0x9000_0000) => {
-                let page = (start + 4 * index as u64) & !0xfff;
+                let page = (start + 4 * index as u64) as u32 & !0xfff;
                 Value::Address(page.wrapping_add((word.signed(5, 19) << 2 | word.bits(29, 2)) << 12))
             }
             // LDR of any integer size, with an unsigned offset
@@ -95,8 +95,8 @@ pub fn uses(code: &[u32], start: u64) -> Vec<Use> {
             }
             // ADD of a constant
             Value::Field { slot, offset } if word.is(0xff80_0000, 0x9100_0000) => {
-                let offset = offset + (word.bits(10, 12) << (12 * word.bits(22, 1)));
-                uses.push(Use { slot: Some(slot), offset: offset as usize });
+                let offset = offset.wrapping_add(word.bits(10, 12) << (12 * word.bits(22, 1)));
+                uses.push(Use { slot: Some(slot), offset: offset.cast_signed() });
                 Value::Field { slot, offset }
             }
             // MOV

@@ -44,12 +44,12 @@ pub fn uses_of_helper(libc: &Object, function: &'static str) -> Checked<Vec<Use>
 
 /// Whether a field at `offset` of any structure is used.
 pub fn is_used(uses: &[Use], offset: usize) -> bool {
-    uses.iter().any(|used| used.offset == offset)
+    uses.iter().any(|used| used.offset as usize == offset)
 }
 
 /// The offsets used in the structure that is reached through `slot`.
 pub fn fields(uses: &[Use], slot: u64) -> Vec<usize> {
-    uses.iter().filter(|used| used.slot == Some(slot)).map(|used| used.offset).collect()
+    uses.iter().filter(|used| used.slot.map(u64::from) == Some(slot)).map(|used| used.offset as usize).collect()
 }
 
 /// Where libc keeps the address of one of the loader's structures.

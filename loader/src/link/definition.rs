@@ -13,16 +13,16 @@ pub struct Definition {
 
 impl Definition {
     /// `object`'s own definition.
-    #[inline(always)]
+    #[inline(never)]
     pub fn of(object: Loaded, wanted: &Wanted) -> Option<Self> {
         object.dynamic.symbols.find(wanted).map(|symbol| Self { object, symbol })
     }
 
     /// The first definition in `scope`.
     pub fn first_in(scope: &[Loaded], wanted: &Wanted) -> Option<Self> {
-        for object in scope {
-            if let found @ Some(_) = Self::of(object, wanted) {
-                return found;
+        for &object in scope {
+            if let Some(symbol) = object.dynamic.symbols.find(wanted) {
+                return Some(Self { object, symbol });
             }
         }
         None

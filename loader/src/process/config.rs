@@ -17,7 +17,8 @@ Run PROGRAM with its globals, stack and heap tagged, in place of ld.so.
   --memtag LIST         override the program's marks and MEMTAG_OPTIONS:
                           sync, async, auto or off; heap=0|1, stack=0|1,
                           globals=0|1, exact=0|1, strict=0|1, leaks=0|1,
-                          traces=0|1, recover=0|1; suppress=PATTERN,
+                          traces=0|1, recover=0|1,
+                          allocator_may_return_null=0|1; suppress=PATTERN,
                           suppressions=FILE, log=PATH
   --list                list the libraries that PROGRAM needs, and exit
   --verify              exit 0 for a dynamic program, 2 for a library, else 1

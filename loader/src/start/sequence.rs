@@ -104,6 +104,7 @@ fn set_up(config: &Config, process: &Process, objects: &[Loaded], tls_room: usiz
         exact: policy.exact,
         strict: policy.strict,
         leaks: config.options.leaks == Some(true),
+        may_return_null: config.options.may_return_null != Some(false),
         // A leak is known by where it was allocated.
         traces: config.options.traces.or(config.options.leaks) == Some(true),
         recover: config.options.recover == Some(true),

@@ -21,6 +21,8 @@ pub struct Settings {
     pub strict: bool,
     /// Whether leaks are reported at exit.
     pub leaks: bool,
+    /// Whether an allocation that cannot be made fails in silence.
+    pub may_return_null: bool,
     /// Whether to record where blocks are allocated and freed.
     pub traces: bool,
     /// Whether to carry on after a report.

@@ -4,7 +4,7 @@ use super::death;
 use crate::base::settings::settings;
 use crate::base::sys;
 use crate::heap::{Findings, Misuse};
-use crate::report::{self, Turn, recover};
+use crate::report::{self, Refusal, Turn, recover};
 use crate::trace::Backtrace;
 
 /// Runs `work` on the heap, and then reports what that found.
@@ -23,13 +23,25 @@ pub fn reporting_misuse<T>(work: impl FnOnce(&mut Findings) -> T) -> T {
 /// The program's handler for that signal may run and allocate, so the caller holds no lock.
 #[cold]
 pub fn report_misuse(misuse: &Misuse) {
+    report_and_abort(misuse.is_fatal(), &|backtrace| report::misuse(*misuse, backtrace));
+}
+
+/// The same for a request that cannot be met, unless the allocator may return null.
+#[cold]
+pub fn report_refusal(refusal: Refusal) {
+    if !settings().may_return_null {
+        report_and_abort(false, &|backtrace| report::refusal(refusal, backtrace));
+    }
+}
+
+fn report_and_abort(is_fatal: bool, report: &dyn Fn(&Backtrace)) {
     let backtrace = Backtrace::of_callers();
-    let recovers = settings().recover && !misuse.is_fatal();
+    let recovers = settings().recover && !is_fatal;
     let blocked = sys::SignalsBlocked::begin();
     let mut turn = Turn::take();
     turn.run(&mut || {
         if !recovers || recover::is_new(backtrace.place()) {
-            report::misuse(*misuse, &backtrace);
+            report(&backtrace);
         }
     });
     if !recovers {

@@ -14,4 +14,4 @@ mod handler;
 pub use action::Action;
 pub use handler::{begin_thread, cover, covers, is_catching, start};
 pub use local::{LOCAL, Local};
-pub use misuse::{report_misuse, reporting_misuse};
+pub use misuse::{report_misuse, report_refusal, reporting_misuse};

@@ -3,10 +3,11 @@
 //! `reallocarray` stays libc's: it calls whichever `realloc` the program uses, which may be its own.
 
 use crate::base::libc;
-use crate::base::settings::page_size;
+use crate::base::settings::{page_size, settings};
 use crate::heap::quick::{self, Freed};
 use crate::heap::{self, Form, Release};
-use crate::signals::{report_misuse, reporting_misuse};
+use crate::report::Refusal;
+use crate::signals::{report_misuse, report_refusal, reporting_misuse};
 use core::ffi::c_int;
 use memtag_mte::{GRANULE, Pointer};
 use rustix::io::Errno;
@@ -21,7 +22,7 @@ extern "C" fn malloc(size: usize) -> Pointer {
 
 #[unsafe(no_mangle)]
 extern "C" fn calloc(count: usize, size: usize) -> Pointer {
-    let size = count.saturating_mul(size);
+    let Some(size) = count.checked_mul(size) else { return fail(Errno::NOMEM, Refusal::Calloc { count, size }) };
     quick::allocate_untraced(size, true).unwrap_or_else(|| allocate(size, true, Form::MALLOC))
 }
 
@@ -35,13 +36,14 @@ pub(super) extern "C" fn allocate(size: usize, zero: bool, form: Form) -> Pointe
 #[inline(never)]
 pub(super) extern "C" fn allocate_aligned(size: usize, zero: bool, form: Form, alignment: usize) -> Pointer {
     let block = reporting_misuse(|findings| heap::allocate(size, alignment, zero, form, findings));
-    block.unwrap_or_else(|| fail(Errno::NOMEM))
+    block.unwrap_or_else(|| fail(Errno::NOMEM, Refusal::Size(size)))
 }
 
 /// Sets `errno`, and returns `NULL`.
 #[cold]
 #[inline(never)]
-fn fail(error: Errno) -> Pointer {
+fn fail(error: Errno, refusal: Refusal) -> Pointer {
+    report_refusal(refusal);
     libc::set_errno(error);
     Pointer::NULL
 }
@@ -118,7 +120,8 @@ unsafe extern "C" fn realloc(pointer: Pointer, size: usize) -> Pointer {
                 return block;
             }
         }
-        reporting_misuse(|findings| heap::resize(pointer, size, findings)).unwrap_or_else(|| fail(Errno::NOMEM))
+        reporting_misuse(|findings| heap::resize(pointer, size, findings))
+            .unwrap_or_else(|| fail(Errno::NOMEM, Refusal::Size(size)))
     }
 }
 
@@ -127,7 +130,7 @@ extern "C" fn memalign(alignment: usize, size: usize) -> Pointer {
     match alignment.checked_next_power_of_two() {
         Some(..=GRANULE) => malloc(size),
         Some(alignment) => allocate_aligned(size, false, Form::MALLOC, alignment),
-        None => fail(Errno::INVAL),
+        None => fail(Errno::INVAL, Refusal::AlignedAlloc { alignment }),
     }
 }
 
@@ -135,8 +138,8 @@ extern "C" fn memalign(alignment: usize, size: usize) -> Pointer {
 extern "C" fn aligned_alloc(alignment: usize, size: usize) -> Pointer {
     // glibc refuses an odd alignment since 2.38, the version that added this function, and rounded it up before.
     static SINCE_2_38: libc::Function = libc::Function::new(c"__isoc23_strtol");
-    if !alignment.is_power_of_two() && SINCE_2_38.address().is_some() {
-        return fail(Errno::INVAL);
+    if !alignment.is_power_of_two() && (SINCE_2_38.address().is_some() || !settings().may_return_null) {
+        return fail(Errno::INVAL, Refusal::AlignedAlloc { alignment });
     }
     memalign(alignment, size)
 }
@@ -144,6 +147,7 @@ extern "C" fn aligned_alloc(alignment: usize, size: usize) -> Pointer {
 #[unsafe(no_mangle)]
 unsafe extern "C" fn posix_memalign(result: *mut Pointer, alignment: usize, size: usize) -> c_int {
     if !alignment.is_power_of_two() || alignment < size_of::<Pointer>() {
+        report_refusal(Refusal::PosixMemalign { alignment });
         return Errno::INVAL.raw_os_error();
     }
     let block = memalign(alignment, size);
@@ -162,7 +166,10 @@ extern "C" fn valloc(size: usize) -> Pointer {
 
 #[unsafe(no_mangle)]
 extern "C" fn pvalloc(size: usize) -> Pointer {
-    valloc(size.checked_next_multiple_of(page_size()).unwrap_or(usize::MAX))
+    match size.checked_next_multiple_of(page_size()) {
+        Some(size) => valloc(size),
+        None => fail(Errno::NOMEM, Refusal::Pvalloc(size)),
+    }
 }
 
 #[unsafe(no_mangle)]

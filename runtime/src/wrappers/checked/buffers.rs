@@ -96,6 +96,7 @@ impl Call {
     }
 
     /// A fortified function ends the program if it is offered more than the size that the compiler `knows`.
+    #[inline(never)]
     pub fn fortified(&mut self, buffer: Pointer, length: usize, knows: usize) -> &mut Self {
         if length > knows { self.writes(buffer, length) } else { self }
     }
