@@ -31,11 +31,18 @@ impl Wrapper {
         let (load, words) = (&raw const self.code[2], self.code[2].cast_signed() << 8 >> 13);
         // SAFETY: the row was assembled with it.
         let known = unsafe { &*load.wrapping_offset(words as isize).cast::<AtomicUsize>() };
-        if known.load(Relaxed) == 0 {
-            let found = settings().host.libc_function(self.name()).expect("a lookup has landed on it");
-            known.store(found.get(), Relaxed);
+        match known.load(Relaxed) {
+            0 => self.look_up(known),
+            address => Address::new(address),
         }
-        Address::new(known.load(Relaxed))
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn look_up(&self, known: &AtomicUsize) -> Address {
+        let found = settings().host.libc_function(self.name()).expect("a lookup has landed on it");
+        known.store(found.get(), Relaxed);
+        found
     }
 }
 

@@ -22,11 +22,20 @@ pub enum Period {
     Loans(Vec<Value>),
 }
 
+/// Where a local gains its tag.
+#[derive(Default)]
+pub enum Start {
+    #[default]
+    Entry,
+    /// Anywhere before its first use, since it then keeps the tag until the function returns.
+    FirstUse,
+    Markers(Vec<Value>),
+}
+
 /// Where a local gains and loses its tag.
 #[derive(Default)]
 pub struct Scope {
-    /// Where it starts. If nowhere, the local is tagged for the whole call.
-    pub starts: Vec<Value>,
+    pub start: Start,
     /// Where it ends and the function goes on.
     pub ends: Vec<Value>,
     /// Where it ends and the function only returns, and the exits at which it may not have ended.
@@ -62,8 +71,7 @@ impl Locals {
         let mut locals = Self { exits: exits(&instructions), ..Self::default() };
         let order = has_reliable_scopes(&instructions).then(|| Order::of(function));
         for &alloca in instructions.iter().filter(|instruction| instruction.is(Opcode::ALLOCA)) {
-            let is_in_entry = function.blocks().next() == Some(alloca.block());
-            match place::object_size(module, alloca).filter(|_| is_in_entry) {
+            match place::object_size(module, alloca).filter(|_| is_in_entry(alloca)) {
                 Some(size) => {
                     locals.variables.extend(Variable::plan(module, alloca, size, order.as_ref(), &locals.exits))
                 }
@@ -89,28 +97,44 @@ impl Variable {
     fn plan(module: Module, alloca: Value, size: i64, order: Option<&Order>, exits: &[Value]) -> Option<Self> {
         let markers = |name| alloca.users().into_iter().filter(|user| user.calls(name)).collect::<Vec<_>>();
         let (starts, all_ends) = (markers("llvm.lifetime.start"), markers("llvm.lifetime.end"));
-        let may_lend = order.is_some() && size <= LARGEST_LENT;
-        let order = order.filter(|_| !starts.is_empty());
-        let is_late = |uses: &[Value]| order.is_some_and(|order| !order.reached(&all_ends, &starts, uses).is_empty());
+        let Some(order) = order else {
+            let is_safe = escape::known_uses(module, alloca).is_some_and(|uses| uses.loans.is_empty());
+            let tagged = Period::Scope(Scope { last_ends: exits.into(), ..Scope::default() });
+            return (!is_safe).then_some(Self { alloca, size, tagged });
+        };
+        let is_late = |uses: &[Value]| !starts.is_empty() && !order.reached(&all_ends, &starts, uses).is_empty();
         let uses = escape::known_uses(module, alloca).filter(|uses| !is_late(&uses.accesses) && !is_late(&uses.loans));
-        let tagged = match (uses, order) {
-            (Some(uses), _) if uses.loans.is_empty() => return None,
-            (Some(uses), _) if may_lend => Period::Loans(uses.loans),
-            (_, Some(order)) => Period::Scope(Scope::between(starts, &all_ends, order, exits)),
-            (_, None) => Period::Scope(Scope { last_ends: exits.into(), ..Scope::default() }),
+        let tagged = match uses {
+            Some(uses) if uses.loans.is_empty() => return None,
+            Some(uses) if size <= LARGEST_LENT => Period::Loans(uses.loans),
+            _ if starts.is_empty() => {
+                Period::Scope(Scope { start: Start::FirstUse, last_ends: exits.into(), ..Scope::default() })
+            }
+            _ => Period::Scope(Scope::of(alloca, starts, &all_ends, order, exits)),
         };
         Some(Self { alloca, size, tagged })
     }
 }
 
 impl Scope {
-    fn between(starts: Vec<Value>, all_ends: &[Value], order: &Order, exits: &[Value]) -> Self {
+    fn of(alloca: Value, starts: Vec<Value>, all_ends: &[Value], order: &Order, exits: &[Value]) -> Self {
         let (mut last_ends, ends): (Vec<_>, Vec<_>) = all_ends.iter().partition(|&&end| only_returns_after(end));
         let (in_scope, after_scope) = (order.reached(&starts, all_ends, exits), order.reached(&ends, &starts, exits));
         last_ends.extend(exits.iter().filter(|exit| in_scope.contains(exit)));
         let is_only_after = |exit: &Value| after_scope.contains(exit) && !in_scope.contains(exit);
-        Self { exits_after: exits.iter().copied().filter(is_only_after).collect(), starts, ends, last_ends }
+        let uses: Vec<_> = alloca.users().into_iter().filter(|user| !user.calls("llvm.lifetime.")).collect();
+        let is_whole_call = ends.is_empty() && starts.iter().all(|&start| is_in_entry(start));
+        let start = if is_whole_call && order.reached(all_ends, &[], &uses).is_empty() {
+            Start::FirstUse
+        } else {
+            Start::Markers(starts)
+        };
+        Self { exits_after: exits.iter().copied().filter(is_only_after).collect(), start, ends, last_ends }
     }
+}
+
+fn is_in_entry(instruction: Value) -> bool {
+    instruction.block().function().blocks().next() == Some(instruction.block())
 }
 
 /// Whether the markers of scopes say all about when a local is in use.

@@ -12,6 +12,7 @@ mod plan;
 // Changes.
 mod copies;
 pub mod exempt;
+mod fields;
 mod frame;
 mod globals;
 mod locals;
@@ -19,6 +20,7 @@ mod lookup_tables;
 mod probes;
 mod sizes;
 mod tags;
+mod variables;
 
 use crate::llvm::{Module, Value};
 use crate::request::Tagging;
@@ -49,15 +51,23 @@ fn protect(module: Module, function: Value, tagging: Tagging) {
     if tagging.exact {
         copies::call_library(module, function);
     }
+    if tagging.stack {
+        fields::sink(module, function);
+    }
     let flow = Flow::of(function);
     let locals = if tagging.stack { Locals::choose(module, function) } else { Locals::default() };
-    // Without its frame pointer a function would lack its variables in a report, or without unwind tables its caller.
-    let may_omit_it = function.text_attribute("frame-pointer").is_some_and(|where_| where_.starts_with("non-leaf"));
-    if may_omit_it && !(locals.is_empty() && function.has("uwtable")) {
-        function.set_text_attribute("frame-pointer", "all");
+    // A report finds variables by the frame pointer, and without unwind tables the caller too.
+    if !locals.is_empty() || !function.has("uwtable") {
+        keep_frame_pointer_in_leaf(function);
     }
     if tagging.exact {
         probes::insert(module, plan::of(module, &flow, &locals));
     }
     frame::tag_locals(module, function, &flow, &locals, tagging.exact);
+}
+
+fn keep_frame_pointer_in_leaf(function: Value) {
+    if function.text_attribute("frame-pointer").is_some_and(|choice| choice.starts_with("non-leaf")) {
+        function.set_text_attribute("frame-pointer", "all");
+    }
 }

@@ -5,6 +5,8 @@ use std::ops::RangeInclusive;
 
 /// A greater step may be meant to change a pointer's top byte.
 const LARGEST_STEP: u64 = 1 << 32;
+/// The most that a loop's counter goes up or down by.
+const LARGEST_COUNT: u64 = 1 << 12;
 
 /// The pointer that all of `pointer`'s arithmetic starts from.
 pub fn root(pointer: Value) -> Value {
@@ -31,10 +33,49 @@ pub fn base_and_offset(module: Module, pointer: Value) -> (Value, i64) {
 /// A pointer plus a number of elements that is too small to change its top byte.
 pub struct Indexed {
     pub base: Value,
-    /// Of at most 32 bits.
-    pub index: Value,
-    pub is_signed: bool,
+    pub index: Index,
     pub element_size: i64,
+}
+
+/// A number of elements.
+#[derive(Clone, Copy)]
+pub enum Index {
+    /// Of 32 bits.
+    Signed(Value),
+    /// Of at most 32 bits.
+    Unsigned(Value),
+    /// Of 64 bits, but with a small value.
+    Wide(Value),
+}
+
+impl Index {
+    fn of(wide: Value) -> Option<Self> {
+        let bits = || wide.operand(0).kind().bits();
+        match wide.opcode()? {
+            Opcode::SEXT if bits()? == 32 => Some(Self::Signed(wide.operand(0))),
+            Opcode::ZEXT if bits()? <= 32 => Some(Self::Unsigned(wide.operand(0))),
+            _ => (wide.kind().bits()? == 64 && is_small(wide, &mut Vec::new())).then_some(Self::Wide(wide)),
+        }
+    }
+}
+
+/// Whether `number` comes from small ones by a few additions, or by counting: no loop runs long enough to matter.
+fn is_small(number: Value, counters: &mut Vec<Value>) -> bool {
+    let is_bounded =
+        |range: RangeInclusive<i64>| range.start().unsigned_abs().max(range.end().unsigned_abs()) <= LARGEST_STEP;
+    match number.opcode() {
+        _ if values(number, 0).is_some_and(is_bounded) || counters.contains(&number) => true,
+        Some(Opcode::SEXT) => true,
+        Some(Opcode::PHI) if counters.len() < 4 => {
+            counters.push(number);
+            number.operands().all(|operand| is_small(operand, counters))
+        }
+        Some(Opcode::ADD | Opcode::OR) => {
+            number.operand(1).number().is_some_and(|step| step.unsigned_abs() <= LARGEST_COUNT)
+                && is_small(number.operand(0), counters)
+        }
+        _ => false,
+    }
 }
 
 impl Indexed {
@@ -47,10 +88,7 @@ impl Indexed {
             [base, zero, wide] if zero.number() == Some(0) => (base, pointer.indexed_type().element()?, wide),
             _ => return None,
         };
-        let is_signed = wide.is(Opcode::SEXT);
-        let index = (is_signed || wide.is(Opcode::ZEXT)).then(|| wide.operand(0))?;
-        let is_narrow = index.kind().bits().is_some_and(|bits| bits == 32 || bits < 32 && !is_signed);
-        is_narrow.then_some(Self { base, index, is_signed, element_size: module.size_of(element)? })
+        Some(Self { base, index: Index::of(wide)?, element_size: module.size_of(element)? })
     }
 }
 

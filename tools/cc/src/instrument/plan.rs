@@ -122,9 +122,31 @@ impl Planner<'_> {
             Some(other) if !access.is_volatile => self.placed[other].probe = probe,
             _ => {
                 others.push(self.placed.len());
-                self.placed.push(Placed { probe, before: access.instruction, block, stretch });
+                let hoisted = self.before_loops(base, block, stretch).filter(|_| !access.is_volatile);
+                let before = hoisted.map_or(access.instruction, |block| self.flow.blocks[block].terminator());
+                self.placed.push(Placed { probe, before, block: hoisted.unwrap_or(block), stretch });
             }
         }
+    }
+
+    /// The block from which `stretch` enters the outermost loop round `block` in which `base` does not change.
+    fn before_loops(&self, base: Value, mut block: usize, stretch: usize) -> Option<usize> {
+        let mut found = None;
+        while let Some(dominator) = self.flow.dominator(block)
+            && self.stretches[dominator][1] == stretch
+            && self.flow.blocks[dominator].terminator().callee().is_none()
+            && !self.is_made_in(base, block)
+        {
+            if self.flow.predecessors[block].iter().any(|&from| from >= block) {
+                found = Some(dominator);
+            }
+            block = dominator;
+        }
+        found
+    }
+
+    fn is_made_in(&self, value: Value, block: usize) -> bool {
+        value.is_instruction() && value.block() == self.flow.blocks[block]
     }
 
     /// Whether each path to this point of `block` has a probe that reaches `end` bytes from `base`.
@@ -135,7 +157,7 @@ impl Planner<'_> {
             if others.rev().take(PATIENCE).any(|it| it.probe.end() >= end && self.flow.dominates(it.block, block)) {
                 continue;
             }
-            let is_made_here = base.is_instruction() && base.block() == self.flow.blocks[block];
+            let is_made_here = self.is_made_in(base, block);
             if block == 0 || (is_made_here && !base.is(Opcode::PHI)) || seen.len() > PATIENCE {
                 return false;
             }

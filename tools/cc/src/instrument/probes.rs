@@ -4,7 +4,7 @@
 //! granule exactly if it is an overflow. The runtime decodes these instructions to report the true access.
 
 use super::access::{Access, Extent};
-use super::place::Indexed;
+use super::place::{Index, Indexed};
 use super::plan::{Planned, Probe};
 use super::tags::PADDING_SHIFT;
 use crate::llvm::{Builder, Module, Opcode, Type, Value};
@@ -66,12 +66,17 @@ impl Probe {
 
     /// Adds a probe that indexes as the access will, if there is one. That saves working out the address.
     fn emit_indexed(self, builder: &Builder, scratch: &str) -> Option<()> {
-        let Indexed { base, index, is_signed, element_size } = Indexed::of(builder.module, self.base)?;
+        let Indexed { base, index, element_size } = Indexed::of(builder.module, self.base)?;
         let operation =
             plain_load(self.width).filter(|_| self.offset == 0 && [1, self.width].contains(&element_size))?;
-        let (extension, shift) = (if is_signed { "sxtw" } else { "uxtw" }, element_size.ilog2());
-        let text = with_padding_added(scratch, &format!("{operation}, [{scratch}, ${{1:w}}, {extension} #{shift}]"));
-        builder.assembly(Type::void(), &text, &format!("r,r,~{{{scratch}}}"), &[base, builder.resize(index, 32)]);
+        let (operand, index) = match index {
+            Index::Signed(index) => ("${1:w}, sxtw", index),
+            Index::Unsigned(index) => ("${1:w}, uxtw", builder.resize(index, 32)),
+            Index::Wide(index) => ("$1, lsl", index),
+        };
+        let text =
+            with_padding_added(scratch, &format!("{operation}, [{scratch}, {operand} #{}]", element_size.ilog2()));
+        builder.assembly(Type::void(), &text, &format!("r,r,~{{{scratch}}}"), &[base, index]);
         Some(())
     }
 }

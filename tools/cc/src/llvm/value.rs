@@ -64,6 +64,10 @@ impl Block {
         all.find(|instruction| !is_prelude(instruction)).expect("a block has a terminator")
     }
 
+    pub fn terminator(self) -> Value {
+        Value(LLVMGetBasicBlockTerminator(self.0))
+    }
+
     pub fn function(self) -> Value {
         Value(LLVMGetBasicBlockParent(self.0))
     }
