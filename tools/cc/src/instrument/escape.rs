@@ -54,7 +54,9 @@ pub fn known_uses(module: Module, object: Value) -> Option<Uses> {
             }
         }
     }
-    Some(uses)
+    // The number lacks the tag that a loan brings.
+    let is_number_too = seen.iter().any(|&(_, form)| form == Form::Number);
+    (uses.loans.is_empty() || !is_number_too).then_some(uses)
 }
 
 fn use_of_pointer(module: Module, pointer: Value, user: Value) -> Use {

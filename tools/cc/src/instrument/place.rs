@@ -60,19 +60,20 @@ impl Index {
 }
 
 /// Whether `number` comes from small ones by a few additions, or by counting: no loop runs long enough to matter.
-fn is_small(number: Value, counters: &mut Vec<Value>) -> bool {
+fn is_small(number: Value, seen: &mut Vec<Value>) -> bool {
     let is_bounded =
-        |range: RangeInclusive<i64>| range.start().unsigned_abs().max(range.end().unsigned_abs()) <= LARGEST_STEP;
+        |range: RangeInclusive<i64>| [range.start(), range.end()].iter().all(|end| end.unsigned_abs() <= LARGEST_STEP);
+    if seen.contains(&number) || values(number, 0).is_some_and(is_bounded) {
+        return true;
+    }
+    seen.push(number);
     match number.opcode() {
-        _ if values(number, 0).is_some_and(is_bounded) || counters.contains(&number) => true,
-        Some(Opcode::SEXT) => true,
-        Some(Opcode::PHI) if counters.len() < 4 => {
-            counters.push(number);
-            number.operands().all(|operand| is_small(operand, counters))
-        }
+        _ if seen.len() > 12 => false,
+        Some(Opcode::SEXT) => number.operand(0).kind().bits().is_some_and(|bits| bits <= 32),
+        Some(Opcode::PHI) => number.operands().all(|operand| is_small(operand, seen)),
         Some(Opcode::ADD | Opcode::OR) => {
-            number.operand(1).number().is_some_and(|step| step.unsigned_abs() <= LARGEST_COUNT)
-                && is_small(number.operand(0), counters)
+            let step = number.operand(1).number();
+            step.is_some_and(|step| step.unsigned_abs() <= LARGEST_COUNT) && is_small(number.operand(0), seen)
         }
         _ => false,
     }

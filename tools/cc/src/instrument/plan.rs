@@ -71,7 +71,11 @@ pub fn of(module: Module, flow: &Flow, locals: &Locals) -> Vec<Planned> {
                 }
             }
             // What a call or a volatile access does may be seen before a later access is reached, or in its place.
-            if may_not_return(instruction) || accesses.iter().any(|access| access.is_volatile) {
+            let is_seen = may_not_return(instruction) || accesses.iter().any(|access| access.is_volatile);
+            // Before its scope starts, a local lacks the tag that a probe looks for.
+            let tags_local =
+                instruction.calls("llvm.lifetime.start") && instruction.arguments().any(|it| locals.is_tagged(it));
+            if is_seen || tags_local {
                 stretch = new_stretch();
             }
         }
