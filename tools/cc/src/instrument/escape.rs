@@ -125,7 +125,7 @@ fn stores_pointer_in_disguise(module: Module, store: Value) -> bool {
 }
 
 /// The loads of `slot`, if it is a local that is only loaded and stored whole, as every scalar is at `-O0`.
-fn loads_of_plain_local(slot: Value) -> Option<Vec<Value>> {
+pub fn loads_of_plain_local(slot: Value) -> Option<Vec<Value>> {
     if !slot.is(Opcode::ALLOCA) {
         return None;
     }

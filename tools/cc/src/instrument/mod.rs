@@ -8,6 +8,7 @@ mod escape;
 mod flow;
 mod place;
 mod plan;
+mod reloads;
 
 // Changes.
 mod copies;

@@ -6,7 +6,7 @@ use super::access::{self, Access, Extent};
 use super::flow::Flow;
 use super::locals::Locals;
 use super::place::{self, Indexed};
-use super::tags;
+use super::{reloads, tags};
 use crate::llvm::{Module, Opcode, Value};
 use std::collections::{HashMap, HashSet};
 
@@ -49,6 +49,8 @@ struct Planner<'a> {
     module: Module,
     flow: &'a Flow,
     placed: Vec<Placed>,
+    reloads: HashMap<Value, Value>,
+    /// Their numbers. A base that was loaded again counts as its first value.
     by_base: HashMap<Value, Vec<usize>>,
     /// For each block so far, the stretches that it starts and ends in.
     stretches: Vec<[usize; 2]>,
@@ -56,7 +58,14 @@ struct Planner<'a> {
 
 /// Plans a probe for each access that may pass the end of a tagged object, unless other probes answer for it.
 pub fn of(module: Module, flow: &Flow, locals: &Locals) -> Vec<Planned> {
-    let mut planner = Planner { module, flow, placed: Vec::new(), by_base: HashMap::new(), stretches: Vec::new() };
+    let mut planner = Planner {
+        module,
+        flow,
+        placed: Vec::new(),
+        reloads: reloads::of(flow),
+        by_base: HashMap::new(),
+        stretches: Vec::new(),
+    };
     let (mut vectors, mut names) = (Vec::new(), 0..);
     let mut new_stretch = || names.next().expect("it has no end");
     for (block, instructions) in flow.blocks.iter().map(|block| block.instructions()).enumerate() {
@@ -117,12 +126,13 @@ impl Planner<'_> {
     fn add(&mut self, access: Access, width: i64, block: usize, stretch: usize) {
         let (base, offset) = place::base_and_offset(self.module, access.pointer);
         let probe = Probe { access, base, offset, width };
-        if self.is_probed(base, probe.end(), block) {
+        let first_value = self.reloads.get(&base).copied().unwrap_or(base);
+        if self.is_probed(first_value, probe.end(), block) {
             return;
         }
-        let others = self.by_base.entry(base).or_default();
+        let others = self.by_base.entry(first_value).or_default();
         let mut recent = others.iter().copied().rev().take(PATIENCE);
-        match recent.find(|&other| self.placed[other].stretch == stretch) {
+        match recent.find(|&other| self.placed[other].stretch == stretch && self.placed[other].probe.base == base) {
             Some(other) if !access.is_volatile => self.placed[other].probe = probe,
             _ => {
                 others.push(self.placed.len());
