@@ -166,8 +166,16 @@ fn the_target_is_gnu_linux() -> Result<()> {
         .stdout_has("__aarch64_ldadd4")?
         .stdout_has("md5 0x")?
         .lacks("emutls")?;
-    code("-march=armv8.1-a")?.stdout_has(":gottprel:local")?.stdout_has("ldaddal")?.stdout_has("mov\tx29, sp")?;
-    code("-march=armv8.1-a -fomit-frame-pointer")?.lacks("x29")?;
+    code("-march=armv8.1-a")?.stdout_has(":gottprel:local")?.stdout_has("ldaddal")?;
+
+    // It calls a helper unless the CPU has atomics. A leaf needs a frame pointer only if it has no unwind table.
+    let no_tables = "-march=armv8.1-a -fno-asynchronous-unwind-tables -fno-unwind-tables";
+    for flags in ["", no_tables, "-march=armv8.1-a -mno-omit-leaf-frame-pointer"] {
+        code(flags)?.stdout_has("mov\tx29, sp")?;
+    }
+    for flags in ["-march=armv8.1-a", "-march=armv8.1-a -fomit-frame-pointer -fno-asynchronous-unwind-tables"] {
+        code(flags)?.lacks("x29")?;
+    }
     Ok(())
 }
 

@@ -56,7 +56,7 @@ int main(int count, char **arguments) {
     CHECK(dladdr1(table + 47, &info, (void **)&symbol, RTLD_DL_SYMENT) && symbol->st_size == 48);
     CHECK(!strcmp(info.dli_sname, "library_table") && info.dli_saddr == table);
     CHECK(dladdr((void *)untagged(table), &info) && info.dli_saddr == table);
-    CHECK(dladdr1((char *)function + 4, &info, (void **)&map, RTLD_DL_LINKMAP) && info.dli_saddr == function);
+    CHECK(dladdr1((char *)function + 3, &info, (void **)&map, RTLD_DL_LINKMAP) && info.dli_saddr == function);
     SHOW_TEXT(info.dli_fname);
     CHECK((uintptr_t)info.dli_fbase == object.dlpi_addr && !memcmp(info.dli_fbase, ELFMAG, SELFMAG));
     CHECK(dladdr((char *)info.dli_fbase + 64, &info) && !info.dli_sname && !info.dli_saddr);
